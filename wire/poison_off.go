@@ -1,0 +1,5 @@
+//go:build !mibpoison
+
+package wire
+
+func poison(*Buffer) bool { return false }
