@@ -1,0 +1,64 @@
+package pipeline
+
+import "time"
+
+// Stats is a snapshot of a replica. Counters start at zero with the process.
+type Stats struct {
+	Height     uint64 // the last durable block
+	Committed  uint64 // transactions in the log
+	Certified  uint64 // every block up to here has its certificate
+	Stable     uint64 // epochs up to here are closed
+	OpenEpochs int
+	CatchingUp bool // f+1 peers are beyond this replica's window
+	// Stranded is set while the peers no longer retain the blocks it lacks.
+	Stranded bool
+
+	OneStepDecisions  uint64
+	BackupDecisions   uint64
+	Coins             uint64 // common coins computed
+	AcceptedProposals uint64 // of all proposers
+	RejectedProposals uint64
+	OwnRejected       uint64 // own non-empty proposals voted out
+	ProposedBytes     uint64 // transaction bytes in accepted proposals
+	DuplicateBytes    uint64 // those of them dropped as duplicates
+	HandedOverTxs     uint64
+	FetchedBlocks     uint64
+	BusyRefusals      uint64 // submissions refused with ErrBusy
+
+	MempoolTxs        int
+	MempoolBytes      int64
+	MempoolLimitBytes int64
+	QueuedJobs        int
+	QueuedJournal     int // bytes waiting for a sync
+	QueuedBlocks      int
+
+	Stages []StageStats
+	Peers  []PeerStats // by replica; the entry for oneself is zero
+}
+
+// StageStats is a histogram of the time that one stage takes.
+type StageStats struct {
+	// Name is ingest, encrypt, disperse, agree, decrypt, commit, journal, or
+	// total (from a submission to its acknowledgement).
+	Name    string
+	Count   uint64
+	Sum     time.Duration
+	Buckets []Bucket
+}
+
+// Bucket counts the observations of at most UpTo, those of earlier buckets included.
+type Bucket struct {
+	UpTo  time.Duration
+	Count uint64
+}
+
+// PeerStats describes the link to one peer.
+type PeerStats struct {
+	Connected     bool
+	Height        uint64 // as the peer claims
+	BytesSent     uint64
+	BytesReceived uint64
+	QueuedBytes   int
+	RTT           time.Duration
+	Faults        map[string]uint64 // provable faults by kind
+}
