@@ -1,0 +1,124 @@
+package quic
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	quicgo "github.com/quic-go/quic-go"
+
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	defaultQueueBytes  = 4 << 20
+	defaultWindowBytes = 24 << 20
+	minWindowBytes     = 48 << 10
+	largestFrame       = 1 << 30
+
+	idleTimeout = 10 * time.Second
+	keepAlive   = 2 * time.Second
+	// A handshake may be silent for this long, and take twice as long in all.
+	handshakeSilence = 8 * time.Second
+)
+
+// Peer is a member of the cluster.
+type Peer struct {
+	Address string // host:port, resolved again at each dial
+	Key     ed25519.PublicKey
+}
+
+// Config describes one replica's end of its links.
+type Config struct {
+	Self    int
+	Cluster [32]byte
+	Key     ed25519.PrivateKey
+	Peers   []Peer // by replica, this one included
+	Listen  string // host:port of the UDP socket
+
+	// MaxFrame is the largest frame of each lane, in either direction.
+	MaxFrame [wire.LaneCount]int
+	// QueueBytes limits, for each peer and lane, both the frames waiting to be
+	// sent and those waiting for Poll. One frame always fits. 0 means 4 MiB.
+	QueueBytes int
+	// WindowBytes limits what a peer may have sent that was not read yet. Each
+	// lane has a third, which should be twice the bandwidth-delay product of the
+	// link. 0 means 24 MiB.
+	WindowBytes int
+
+	Logger *slog.Logger // nil is silent
+}
+
+func (c Config) withDefaults() Config {
+	c.QueueBytes = cmp.Or(c.QueueBytes, defaultQueueBytes)
+	c.WindowBytes = cmp.Or(c.WindowBytes, defaultWindowBytes)
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	return c
+}
+
+func (c Config) validate() error {
+	switch {
+	case c.Self < 0 || c.Self >= len(c.Peers):
+		return fmt.Errorf("replica %d is not among the %d peers", c.Self, len(c.Peers))
+	case len(c.Key) != ed25519.PrivateKeySize || !c.Peers[c.Self].Key.Equal(c.Key.Public()):
+		return fmt.Errorf("the secret key is not that of replica %d", c.Self)
+	case c.QueueBytes < 0:
+		return errors.New("QueueBytes is negative")
+	case c.WindowBytes < minWindowBytes:
+		return fmt.Errorf("WindowBytes is %d; the least is %d", c.WindowBytes, minWindowBytes)
+	}
+	for lane, size := range c.MaxFrame {
+		if size < 1 || size > largestFrame {
+			return fmt.Errorf("MaxFrame of lane %d is %d; it must be from 1 to %d", lane, size, largestFrame)
+		}
+	}
+	return c.validatePeers()
+}
+
+func (c Config) validatePeers() error {
+	owners := make(map[string]int, len(c.Peers))
+	for i, p := range c.Peers {
+		if len(p.Key) != ed25519.PublicKeySize {
+			return fmt.Errorf("the key of replica %d has %d bytes, not %d", i, len(p.Key), ed25519.PublicKeySize)
+		}
+		if other, taken := owners[string(p.Key)]; taken {
+			return fmt.Errorf("replicas %d and %d have the same key", other, i)
+		}
+		owners[string(p.Key)] = i
+		if _, _, err := net.SplitHostPort(p.Address); err != nil && i != c.Self {
+			return fmt.Errorf("the address %q of replica %d is not host:port", p.Address, i)
+		}
+	}
+	return nil
+}
+
+// libraryConfig returns the QUIC settings of a side that lets the other open
+// the given number of streams.
+func (c Config) libraryConfig(incomingStreams int64) *quicgo.Config {
+	// Windows start at their cap: they cost memory only while data lies unread.
+	laneWindow := uint64(c.WindowBytes) / uint64(wire.LaneCount)
+	// The lanes' own windows bound memory. The shared one must never be the
+	// limit, or unread bulk data could hold up votes.
+	sharedWindow := 2 * uint64(c.WindowBytes)
+	return &quicgo.Config{
+		Versions:                       []quicgo.Version{quicgo.Version1},
+		HandshakeIdleTimeout:           handshakeSilence,
+		MaxIdleTimeout:                 idleTimeout,
+		KeepAlivePeriod:                keepAlive,
+		InitialStreamReceiveWindow:     laneWindow,
+		MaxStreamReceiveWindow:         laneWindow,
+		InitialConnectionReceiveWindow: sharedWindow,
+		MaxConnectionReceiveWindow:     sharedWindow,
+		MaxIncomingStreams:             incomingStreams,
+		MaxIncomingUniStreams:          noStreams,
+	}
+}
+
+// noStreams is how quic-go spells a limit of zero.
+const noStreams = -1

@@ -1,0 +1,150 @@
+package quic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"time"
+
+	quicgo "github.com/quic-go/quic-go"
+
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	minBackoff = 20 * time.Millisecond
+	maxBackoff = 500 * time.Millisecond
+	// The higher index waits this much longer, so that the two rarely dial at once.
+	higherWaits = 250 * time.Millisecond
+	// A session that lasted this long resets the backoff.
+	healthySession = time.Second
+)
+
+// keepLinked dials p whenever there is no session with it.
+func (t *Transport) keepLinked(p *peer) {
+	var backoff time.Duration
+	for attempt := 0; t.pause(p, backoff); attempt++ {
+		if err := t.dial(p, attempt); err != nil && p.session.Load() == nil && t.ctx.Err() == nil {
+			p.complaints.Do(func() {
+				t.config.Logger.Warn("cannot link to a replica; still trying",
+					"peer", p.index, "address", p.address, "cause", printable(explainDial(err)))
+			})
+		}
+		backoff = min(max(2*backoff, minBackoff), maxBackoff)
+		linked := time.Now()
+		for s := p.session.Load(); s != nil; s = p.session.Load() {
+			<-s.ended
+		}
+		if time.Since(linked) >= healthySession {
+			backoff = 0
+		}
+	}
+}
+
+// pause waits before a dial, and returns false once the transport is closed.
+func (t *Transport) pause(p *peer, backoff time.Duration) bool {
+	wait := backoff - rand.N(backoff/2+1)
+	if t.config.Self > p.index {
+		wait += higherWaits
+	}
+	select {
+	case <-time.After(wait):
+		return t.ctx.Err() == nil
+	case <-t.ctx.Done():
+		return false
+	}
+}
+
+// dial makes one attempt, which a connection from the peer cuts short.
+func (t *Transport) dial(p *peer, attempt int) error {
+	ctx, cancel := context.WithTimeout(t.ctx, 3*handshakeSilence)
+	defer cancel()
+	t.mu.Lock()
+	p.cancelDial = cancel
+	t.mu.Unlock()
+	if p.session.Load() != nil {
+		return nil
+	}
+	return t.connect(ctx, p, attempt)
+}
+
+func (t *Transport) connect(ctx context.Context, p *peer, attempt int) error {
+	address, err := t.resolve(ctx, p.address, attempt)
+	if err != nil {
+		return err
+	}
+	conn, err := t.endpoint.Dial(ctx, address, t.identity.clientTLS(p.index), t.config.libraryConfig(int64(wire.LaneCount)))
+	if _, silent := errors.AsType[*quicgo.IdleTimeoutError](err); silent {
+		return errors.New("no answer; is it running, and is its UDP port reachable?")
+	} else if err != nil {
+		return err
+	}
+	s := t.newSession(p, conn, true)
+	// The listener may have taken this connection by now, so it is seen through even
+	// if another has arrived: dropping it could leave the pair with neither.
+	if err := s.acceptLanes(t.ctx); err != nil {
+		t.hangUp(conn, errNoLanes)
+		return err
+	}
+	if err := t.begin(s); err != nil {
+		return err
+	}
+	t.serve(s)
+	return nil
+}
+
+// resolve returns an address that the socket can reach; successive attempts go
+// through all that the name has.
+func (t *Transport) resolve(ctx context.Context, address string, attempt int) (*net.UDPAddr, error) {
+	if literal, err := netip.ParseAddrPort(address); err == nil {
+		return net.UDPAddrFromAddrPort(literal), nil
+	}
+	host, service, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, err
+	}
+	port, err := net.DefaultResolver.LookupPort(ctx, "udp", service)
+	if err != nil {
+		return nil, err
+	}
+	family := "ip"
+	if local := t.socket.LocalAddr().(*net.UDPAddr).IP; local.To4() != nil {
+		family = "ip4"
+	} else if !local.IsUnspecified() {
+		family = "ip6"
+	}
+	found, err := net.DefaultResolver.LookupNetIP(ctx, family, host)
+	if err != nil {
+		return nil, err
+	}
+	return net.UDPAddrFromAddrPort(netip.AddrPortFrom(found[attempt%len(found)].Unmap(), uint16(port))), nil
+}
+
+// acceptLanes waits for the listener's streams. In TLS 1.3 the dialer finishes
+// first, so they are its only sign of having been accepted.
+func (s *session) acceptLanes(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*handshakeSilence)
+	defer cancel()
+	// Reading a stream takes no context.
+	stop := context.AfterFunc(ctx, func() { _ = s.conn.CloseWithError(codeClosed, errNoLanes.Error()) })
+	defer stop()
+	for lane := range wire.LaneCount {
+		stream, err := s.conn.AcceptStream(ctx)
+		if err != nil {
+			return err
+		}
+		var name [1]byte
+		if _, err := io.ReadFull(stream, name[:]); err != nil {
+			return err
+		}
+		if name[0] != byte(lane) {
+			return fmt.Errorf("it opened lane %d where lane %d was due", name[0], lane)
+		}
+		s.streams[lane] = stream
+	}
+	return nil
+}

@@ -1,0 +1,15 @@
+// Package quic links the replicas of a cluster: one UDP socket a replica, one
+// mutually authenticated QUIC connection a pair, one stream a lane.
+//
+// Each connection is a session with a new number. The events of a peer come in
+// the order Connected, then frames, then Disconnected, and nothing of an older
+// session follows a newer Connected. Within a session and lane, frames arrive
+// once and in order. Nothing is kept across sessions: after Connected, and after
+// Writable, the caller sends again from its own state.
+//
+// Memory is bounded per peer and lane, so a peer that floods or never reads
+// holds up nobody else, and a stalled lane holds up no other lane.
+//
+// Either side of a pair without a link dials. A replica that restarts therefore
+// announces itself, and does not wait for its peers' retransmission timers.
+package quic
