@@ -1,10 +1,15 @@
 package threshold
 
+import (
+	"github.com/mibft/mib/crypto/coin"
+	"github.com/mibft/mib/crypto/tdh2"
+)
+
 // Sizes in bytes.
 const (
-	CapsuleSize   = 128
-	CoinShareSize = 96
+	CapsuleSize   = tdh2.CapsuleSize
+	CoinShareSize = coin.ShareSize
 )
 
 // MaxSharesSize bounds Opening.Shares in a cluster of n replicas.
-func MaxSharesSize(n int) int { return 32*n + 64 }
+func MaxSharesSize(n int) int { return tdh2.SharesSize(n) }

@@ -40,7 +40,8 @@ type Opening interface {
 	Add(sender int, shares []byte) bool
 	// Missing is how many more senders are needed; 0 if no ciphertext is valid.
 	Missing() int
-	// Decrypt writes len(ciphertext)-Overhead() bytes to dst once Missing is 0.
+	// Decrypt writes len(ciphertext)-Overhead() bytes to dst, which must not
+	// overlap the ciphertext. It must not be called until Missing is 0.
 	// It returns false, on every replica alike, if the body does not open.
 	Decrypt(dst []byte, proposer int) bool
 }
@@ -54,6 +55,6 @@ type Toss interface {
 	Add(sender int, share []byte) bool
 	// Missing is how many more senders are needed.
 	Missing() int
-	// Value is the coin. It means nothing until Missing is 0.
+	// Value is the coin. It must not be called until Missing is 0.
 	Value() bool
 }

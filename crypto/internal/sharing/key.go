@@ -1,0 +1,67 @@
+// Package sharing multiplies points by a secret x that replicas hold in Shamir
+// shares. It is the common part of threshold decryption and the coin.
+//
+// Replica i publishes x_i·P for each base P, with a proof that it used the x_i
+// behind its public key. Only verified shares are combined, so any f+1 senders
+// give the same result: Δ·x·P, where Δ = (n-1)! makes every Lagrange
+// coefficient an integer. The group's order is a prime above n, so this result
+// and x·P determine each other.
+package sharing
+
+import (
+	"fmt"
+	"io"
+	"math/big"
+
+	"github.com/mibft/mib/crypto/internal/group"
+)
+
+// Key is one replica's view of a shared secret. It is safe for concurrent use.
+type Key struct {
+	// Evaluate and Unbatched are changed only by baselines, before first use.
+	Evaluate  group.Evaluator
+	Unbatched bool // one proof per share
+
+	self, threshold int
+	secret          *group.Scalar
+	hedge           *group.Hedge
+	encoded         [][group.Size]byte
+	public          []*group.Table
+	delta           *big.Int
+}
+
+// NewKey takes every replica's public key and the secret share of replica self.
+func NewKey(public [][group.Size]byte, f, self int, secret [group.Size]byte, random io.Reader) (*Key, error) {
+	n := len(public)
+	if f < 1 || f >= n || self < 0 || self >= n {
+		return nil, fmt.Errorf("replica %d and f=%d do not fit %d public keys", self, f, n)
+	}
+	k := &Key{
+		Evaluate: group.MultiScalar,
+		self:     self, threshold: f + 1,
+		secret:  new(group.Scalar),
+		hedge:   group.NewHedge(secret, random),
+		encoded: public,
+		delta:   new(big.Int).MulRange(1, int64(n-1)),
+	}
+	if !group.DecodeScalar(k.secret, secret[:]) {
+		return nil, fmt.Errorf("the secret share of replica %d is not a scalar", self)
+	}
+	for i := range public {
+		p := new(group.Point)
+		if !group.DecodePoint(p, public[i][:]) {
+			return nil, fmt.Errorf("the public key of replica %d is not a valid point", i)
+		}
+		k.public = append(k.public, group.NewTable(p))
+	}
+	return k, nil
+}
+
+// Hedge is this key's source of secret seeds.
+func (k *Key) Hedge() *group.Hedge { return k.hedge }
+
+// Scaled returns Δ·p.
+func (k *Key) Scaled(p *group.Point) *group.Point {
+	delta := toScalar(k.delta)
+	return new(group.Point).Mul(p, &delta)
+}

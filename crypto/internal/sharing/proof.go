@@ -1,0 +1,69 @@
+package sharing
+
+import "github.com/mibft/mib/crypto/internal/group"
+
+// ProofSize is the length of a proof: a challenge and a response.
+const ProofSize = 2 * group.Size
+
+// A proof is Chaum and Pedersen's, that the sender's key H and D have the same
+// logarithm to the bases G and U. U and D are the same weighted sums of the
+// bases and of the shares. The statement digest fixes the weights, and with
+// them U and D, so the challenge hashes it in their place and nobody has to
+// compute D on its own.
+
+// statement binds the bases (through the context), the sender and its shares.
+// first is the position of the first base that the proof covers.
+func (k *Key) statement(context group.Digest, sender, first int, shares []byte) group.Digest {
+	return group.NewTranscript("mib/1 share statement").Bytes(context[:]).
+		Index(sender).Bytes(k.encoded[sender][:]).Index(first).Bytes(shares).Digest()
+}
+
+func challenge(statement group.Digest, a, b *group.Point) group.Scalar {
+	return group.NewTranscript("mib/1 share challenge").Bytes(statement[:]).Point(a).Point(b).Scalar()
+}
+
+// appendProof proves that this replica's shares of the bases are right.
+func (k *Key) appendProof(dst []byte, statement group.Digest, bases []group.Point) ([]byte, error) {
+	seed, err := k.hedge.Seed("mib/1 share seed", statement[:])
+	if err != nil {
+		return nil, err
+	}
+	nonce := group.NewTranscript("mib/1 share nonce").Bytes(seed[:]).Scalar()
+	var a, b group.Point
+	group.Generator.Mul(&a, &nonce)
+	b.Mul(k.weightedBase(statement, bases), &nonce)
+	c := challenge(statement, &a, &b)
+	var z group.Scalar
+	z.Add(&nonce, z.Mul(&c, k.secret))
+	return group.AppendScalar(group.AppendScalar(dst, &c), &z), nil
+}
+
+func (k *Key) weightedBase(statement group.Digest, bases []group.Point) *group.Point {
+	if len(bases) == 1 {
+		return &bases[0]
+	}
+	weights, sum := group.Weights(statement, len(bases)), group.NewSum(len(bases))
+	for j := range bases {
+		sum.Add(&weights[j], &bases[j])
+	}
+	return k.Evaluate(new(group.Point), sum)
+}
+
+// verify recomputes the commitments z·G - c·H and z·U - c·D.
+func (k *Key) verify(statement group.Digest, sender int, bases, shares []group.Point, proof []byte) bool {
+	var c, z, minusC, product group.Scalar
+	if !group.DecodeScalar(&c, proof[:group.Size]) || !group.DecodeScalar(&z, proof[group.Size:]) {
+		return false
+	}
+	minusC.Neg(&c)
+	var a, b group.Point
+	a.Add(group.Generator.Mul(&a, &z), k.public[sender].Mul(&b, &minusC))
+
+	weights, sum := group.Weights(statement, len(bases)), group.NewSum(2*len(bases))
+	for j := range bases {
+		sum.Add(product.Mul(&weights[j], &z), &bases[j])
+		sum.Add(product.Mul(&weights[j], &minusC), &shares[j])
+	}
+	expected := challenge(statement, &a, k.Evaluate(&b, sum))
+	return expected.Equal(&c) == 1
+}

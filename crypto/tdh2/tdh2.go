@@ -1,0 +1,96 @@
+// Package tdh2 is Shoup and Gennaro's threshold encryption TDH2 over
+// ristretto255, wrapping an AES-256-GCM key.
+//
+// A ciphertext is a capsule, which holds the wrapped key and a proof bound to a
+// label, followed by the encrypted body. Replicas make shares only for capsules
+// whose proof holds, so a capsule copied under another label is never opened.
+// Only verified shares are combined, so a valid capsule gives every replica the
+// same key, and its body opens on all of them or on none.
+//
+// Shares reveal the key whatever body follows the capsule. Callers therefore
+// agree on the one ciphertext that belongs to a label before they open it.
+package tdh2
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"fmt"
+	"io"
+
+	"github.com/mibft/mib/crypto/internal/group"
+	"github.com/mibft/mib/crypto/internal/sharing"
+	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/baseline"
+)
+
+const (
+	// CapsuleSize is the length of the capsule that starts a ciphertext.
+	CapsuleSize = 6 * group.Size
+	// Overhead is how much longer a ciphertext is than its plaintext.
+	Overhead = CapsuleSize + tagSize
+
+	tagSize = 16
+)
+
+// SharesSize is the length of a replica's shares of so many valid ciphertexts.
+func SharesSize(ciphertexts int) int { return ciphertexts*group.Size + sharing.ProofSize }
+
+// Scheme holds one replica's keys. It is safe for concurrent use.
+type Scheme struct {
+	key        *sharing.Key
+	encryption [group.Size]byte
+	scaled     *group.Table // the encryption key times Δ, to match combined shares
+}
+
+// New returns a Scheme that takes all its randomness from random. Baselines
+// serve this module's benchmarks; other callers pass none.
+func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines ...baseline.Crypto) (*Scheme, error) {
+	key, err := sharing.NewKey(public.Decryption, public.F, secret.Replica, secret.Decryption, random)
+	if err != nil {
+		return nil, fmt.Errorf("decryption keys: %w", err)
+	}
+	var encryption group.Point
+	if !group.DecodePoint(&encryption, public.Encryption[:]) {
+		return nil, fmt.Errorf("the encryption key is not a valid point")
+	}
+	for _, b := range baselines {
+		switch b {
+		case baseline.Unbatched:
+			key.Unbatched = true
+		case baseline.NoMultiScalar:
+			key.Evaluate = group.TermByTerm
+		}
+	}
+	return &Scheme{key, public.Encryption, group.NewTable(key.Scaled(&encryption))}, nil
+}
+
+// Encrypt writes len(plain)+Overhead bytes to dst. To encrypt in place, let
+// plain start at dst[CapsuleSize]; otherwise the two must not overlap.
+func (s *Scheme) Encrypt(dst, plain, label []byte) error {
+	if len(dst) < len(plain)+Overhead {
+		return fmt.Errorf("encrypt: %d bytes cannot hold a ciphertext of %d", len(dst), len(plain)+Overhead)
+	}
+	seed, err := s.key.Hedge().Seed("mib/1 tdh2 seed", label)
+	if err != nil {
+		return fmt.Errorf("encrypt: %w", err)
+	}
+	key := group.NewTranscript("mib/1 tdh2 body key").Bytes(seed[:]).Digest()
+	aead, err := newAEAD(key)
+	if err != nil {
+		return err
+	}
+	capsule := s.appendCapsule(dst[:0], key, seed, label)
+	aead.Seal(dst[CapsuleSize:CapsuleSize], nonce[:], plain, capsule)
+	return nil
+}
+
+// nonce can be fixed because each key encrypts one body.
+var nonce [12]byte
+
+func newAEAD(key [32]byte) (cipher.AEAD, error) {
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		return nil, fmt.Errorf("set up AES: %w", err)
+	}
+	return cipher.NewGCM(block)
+}

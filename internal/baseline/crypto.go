@@ -1,0 +1,14 @@
+// Package baseline names optimisations that a benchmark can turn off, to
+// measure what each contributes. A replica never does.
+package baseline
+
+// Crypto turns off one optimisation of threshold decryption.
+type Crypto int
+
+const (
+	// Unbatched checks each capsule alone and gives each share its own proof.
+	// It changes the format of the shares, so all replicas must use it or none.
+	Unbatched Crypto = iota + 1
+	// NoMultiScalar multiplies the terms of every sum one at a time.
+	NoMultiScalar
+)
