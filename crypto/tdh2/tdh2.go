@@ -65,7 +65,8 @@ func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines .
 }
 
 // Encrypt writes len(plain)+Overhead bytes to dst. To encrypt in place, let
-// plain start at dst[CapsuleSize]; otherwise the two must not overlap.
+// plain start at dst[CapsuleSize]; otherwise the two must not overlap. The key
+// is fresh as long as either the reader's bytes or the label are.
 func (s *Scheme) Encrypt(dst, plain, label []byte) error {
 	if len(dst) < len(plain)+Overhead {
 		return fmt.Errorf("encrypt: %d bytes cannot hold a ciphertext of %d", len(dst), len(plain)+Overhead)
