@@ -1,0 +1,24 @@
+// Package rbc is reliable broadcast over a Reed-Solomon code, as a state
+// machine without I/O. If one correct replica delivers a value, all deliver
+// the same one, and a correct proposer's value is delivered.
+//
+// The proposer encodes its value into m shards, any k = m−2f of which rebuild
+// it, and sends each active replica its shard under a Merkle root (INIT). The
+// receiver shows that shard to the others (WITNESS). A shard's index is its
+// sender's position in the active set, which no message can choose. Nobody
+// vouches for a decoded value before re-encoding it to the same root, so a
+// root stands for one value or for none, whichever k shards are used.
+//
+// MBC (m ≥ 5f+1) delivers on m−f witnesses. Of those, k are correct, so every
+// correct replica can decode and witnesses the root too, even if it witnessed
+// another. Then at least m−3f correct replicas witnessed that root first, which
+// leaves another root 2f correct witnesses and f liars: fewer than k.
+//
+// AVID (m ≥ 3f+1) witnesses once and adds a step. Two sets of m−f witnesses
+// share a correct replica, so correct replicas send READY for one root only.
+// f+1 READYs include a correct one and are repeated; 2f+1 therefore reach all.
+//
+// Where m < n, the other replicas are learners. An active replica that delivers
+// sends them its shard (LEARN). They deliver on m−f, among which a correct
+// sender has checked the codeword.
+package rbc

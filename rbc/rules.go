@@ -1,0 +1,95 @@
+package rbc
+
+import (
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// advance applies the protocol's rules to a root that has news.
+func (b *Instance) advance(c *candidate, step *Step) {
+	switch {
+	case b.delivered != nil:
+	case !b.active(b.self):
+		b.advanceLearner(c, step)
+	case b.code.scheme == protocol.MBC:
+		b.advanceMBC(c, step)
+	default:
+		b.advanceAVID(c, step)
+	}
+}
+
+func (b *Instance) advanceMBC(c *candidate, step *Step) {
+	q := b.code.q
+	// A witness of this root has no use for the value until it can deliver,
+	// and by then fewer shards are left to rebuild and hash.
+	if !c.witnesses.Has(b.self) || c.witnesses.Count() >= q.Deliver() {
+		b.decode(c, step)
+	}
+	if c.state != verified {
+		return
+	}
+	if !c.witnesses.Has(b.self) {
+		b.witness(c, true, step)
+	}
+	if c.witnesses.Count() >= q.Deliver() {
+		b.deliver(c, step)
+	}
+}
+
+func (b *Instance) advanceAVID(c *candidate, step *Step) {
+	q := b.code.q
+	echoed := c.witnesses.Count() >= q.Deliver()
+	if !b.ready.Has(b.self) && (echoed && c.state == verified || c.readies.Count() >= q.OneCorrect()) {
+		b.sendReady(c, true, step)
+	}
+	settled := c.readies.Count() >= q.Amplify()
+	if echoed || settled {
+		b.decode(c, step)
+	}
+	if settled && c.state == verified {
+		b.deliver(c, step)
+	}
+}
+
+func (b *Instance) advanceLearner(c *candidate, step *Step) {
+	if c.witnesses.Count() >= b.code.q.Deliver() {
+		b.decode(c, step)
+	}
+	if c.state == verified {
+		b.deliver(c, step)
+	}
+}
+
+// decode asks for the root to be checked, once, when it has enough shards.
+func (b *Instance) decode(c *candidate, step *Step) {
+	if c.state == collecting && len(c.shards) >= b.code.q.Decode() {
+		step.Decode = append(step.Decode, &Decoding{code: b.code, candidate: c, shards: c.shards, vouched: !b.active(b.self)})
+		c.state, c.shards = decoding, nil
+	}
+}
+
+func (b *Instance) witness(c *candidate, promise bool, step *Step) {
+	b.countWitness(c, b.self)
+	b.send(step, b.members(1, b.code.q.M), wire.KindWitness, c.ownProof, c.ownShard, promise)
+	if b.self != b.proposer {
+		b.send(step, protocol.Only(b.proposer), wire.KindWitnessRoot, c.root[:], nil, false)
+	}
+}
+
+func (b *Instance) sendReady(c *candidate, promise bool, step *Step) {
+	b.ready.Add(b.self)
+	c.readies.Add(b.self)
+	b.send(step, b.members(0, b.code.q.M), wire.KindReady, c.root[:], nil, promise)
+}
+
+func (b *Instance) deliver(c *candidate, step *Step) {
+	b.delivered, step.Delivered = c, true
+	// LEARN is no promise: a restarted replica delivers the same root again.
+	if q := b.code.q; q.M < q.N && b.active(b.self) {
+		b.send(step, b.members(q.M, q.N), wire.KindLearn, c.ownProof, c.ownShard, false)
+	}
+	for _, other := range b.candidates {
+		releaseShards(other.shards)
+		other.shards = nil
+	}
+}
