@@ -4,6 +4,8 @@ import (
 	"math/bits"
 
 	"github.com/valyala/bytebufferpool"
+
+	"github.com/mibft/mib/internal/ablation"
 )
 
 // Buffer is a pooled byte slice. It has one owner at a time, who calls Release
@@ -37,7 +39,7 @@ func sizeClass(size int) (class, capacity int) {
 
 // GetBuffer returns a buffer whose B has the given length and arbitrary content.
 func GetBuffer(size int) *Buffer {
-	if size > largestPooled {
+	if size > largestPooled || ablation.Off(ablation.Pooling) {
 		return &Buffer{B: make([]byte, size)}
 	}
 	class, capacity := sizeClass(size)
@@ -69,7 +71,7 @@ func (b *Buffer) Release() {
 		return
 	}
 	class, capacity := sizeClass(cap(b.B))
-	if capacity != cap(b.B) || capacity > largestPooled {
+	if capacity != cap(b.B) || capacity > largestPooled || ablation.Off(ablation.Pooling) {
 		return
 	}
 	b.B = b.B[:capacity] // the pool calibrates by length

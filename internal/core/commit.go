@@ -1,0 +1,121 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/mibft/mib/crypto/merkle"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/ledger/block"
+)
+
+// prefetchRun is how many lookups in the duplicate window overlap in the cache.
+const prefetchRun = 32
+
+// heldBlock is a block in memory.
+type heldBlock struct {
+	block.Block
+	content *content
+	bytes   int
+}
+
+type indexRange struct{ first, end uint64 }
+
+// assembly is a block being put together from its batches.
+type assembly struct {
+	heldBlock
+	unread []block.ID // shares its memory with IDs, which never overtakes it
+	// Who repeated transactions that this replica committed lately, and how many.
+	echoers protocol.Set
+	echoes  int
+}
+
+// assemble makes the next block from an opened epoch.
+func (c *Core) assemble(e *epoch) {
+	x := e.opening.content
+	e.opening.content = nil
+	a := &assembly{heldBlock: heldBlock{content: x}, unread: x.ids}
+	a.IDs = x.ids[:0]
+	a.Header = block.Header{Height: e.number, FirstIndex: c.tip.End(), Accepted: e.accepted, Parent: c.tip.Hash()}
+	for _, b := range x.batches {
+		c.addBatch(a, b)
+	}
+	// Up to f liars could make it look as if clients wrote to everyone.
+	if a.echoers.Count() >= c.q.OneCorrect() {
+		c.pool.NoteShared(a.echoes)
+	}
+	a.Header.Count, a.Header.TxRoot = uint32(len(a.IDs)), merkle.Root(a.IDs)
+	c.pace.observe(c.now - e.startedAt)
+	c.unsealed = append(c.unsealed, c.newSeal(&a.Header))
+	c.extend(&a.heldBlock, e.journaled)
+}
+
+// addBatch appends the transactions that are not in the duplicate window.
+func (c *Core) addBatch(a *assembly, b batch) {
+	first, body := len(a.IDs), b.buffer.B
+	run, end := 0, 0 // the new transactions since the last duplicate
+	for i := 0; end < len(body); i++ {
+		if i%prefetchRun == 0 {
+			c.cfg.Window.Prefetch(a.unread[:min(prefetchRun, len(a.unread))])
+		}
+		_, rest := block.NextTx(body[end:])
+		next := len(body) - len(rest)
+		if index, fresh := c.cfg.Window.Add(&a.unread[0]); fresh {
+			a.IDs = append(a.IDs, a.unread[0])
+		} else {
+			a.addRun(body[run:end])
+			run = next
+			c.stats.DuplicateBytes += uint64(next - end)
+			c.noteEcho(a, b.proposer, index)
+		}
+		a.unread, end = a.unread[1:], next
+	}
+	a.addRun(body[run:])
+	c.stats.ProposedBytes += uint64(len(body))
+
+	at := mempool.Position{Index: a.Header.FirstIndex + uint64(first), Height: a.Header.Height}
+	c.pool.Commit(a.IDs[first:], at, b.proposer)
+	if b.proposer == c.cfg.Self {
+		recent := c.ownRuns[max(0, len(c.ownRuns)-c.cfg.Overlap):]
+		c.ownRuns = append(recent, indexRange{at.Index, c.cfg.Window.Next()})
+	}
+}
+
+func (a *assembly) addRun(run []byte) {
+	if len(run) > 0 {
+		a.Body = append(a.Body, run)
+		a.bytes += len(run)
+	}
+}
+
+func (c *Core) noteEcho(a *assembly, proposer int, index uint64) {
+	if slices.ContainsFunc(c.ownRuns, func(r indexRange) bool { return r.first <= index && index < r.end }) {
+		a.echoers.Add(proposer)
+		a.echoes++
+	}
+}
+
+// extend makes a block the tip and queues it behind some journal records. Its
+// transactions have been through the window and the mempool.
+func (c *Core) extend(b *heldBlock, after uint64) {
+	c.tip = b.Header
+	accepted := b.Header.Accepted.Count()
+	c.stats.AcceptedProposals += uint64(accepted)
+	c.stats.RejectedProposals += uint64(c.cfg.N - accepted)
+
+	e := c.find(c.tip.Height)
+	rejected := !b.Header.Accepted.Has(c.cfg.Self)
+	switch {
+	case e != nil && e.own.Txs() > 0:
+		c.pool.Settle(e.own, e.number)
+		e.own = mempool.Proposal{}
+		if rejected {
+			c.stats.OwnRejected++
+		}
+	case rejected:
+		c.pool.Missed(c.tip.Height, c.cfg.Batch)
+	}
+	c.pool.EndBlock()
+	c.queueWrite(pendingWrite{Write: Write{Block: &b.Block}, held: b, after: after})
+	c.acknowledgeWhenStored(c.pool.Finished())
+}

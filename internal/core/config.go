@@ -1,0 +1,115 @@
+package core
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/threshold"
+	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/wire"
+)
+
+// Params must be the same on every replica.
+type Params struct {
+	Cluster  block.Hash
+	Protocol protocol.Spec
+	N, F     int
+	Overlap  int // W, the number of open epochs
+	// DuplicateWindow must exceed Overlap·N·MaxBatch.Txs.
+	DuplicateWindow int
+	MaxBatch        mempool.Limit // a larger proposal counts as empty
+}
+
+// Config is what one replica's core is made of.
+type Config struct {
+	Params
+	Self       int
+	Batch      mempool.Limit // for own proposals, within MaxBatch
+	Depth      int           // epochs that this replica starts at once, at most Overlap
+	FetchBytes int           // fetched blocks held in memory
+
+	Suite  threshold.Suite
+	Window *window.Window // the IDs up to the ledger's head; the core adds to it
+	Random *rand.Rand     // for choices that need not be secret
+
+	Network Network
+	Disk    Disk
+	Host    Host
+}
+
+// Network carries frames to connected peers.
+type Network interface {
+	// Send copies one frame, head then body. It returns false if the lane is
+	// full, and the driver calls Core.Writable once it has room.
+	Send(peer int, lane wire.Lane, head, body []byte) bool
+}
+
+// Disk is the replica's storage. The journal and the ledger are two queues,
+// each made durable in order.
+type Disk interface {
+	// Journal copies one record, head then body. See Core.JournalSynced.
+	Journal(epoch uint64, head, body []byte)
+	// Store queues a write to the ledger. See Core.Stored.
+	Store(Write)
+	// Header reads a stored block's header and certificate, and Body its
+	// transactions. Jobs call them, from any goroutine.
+	Header(height uint64) (block.Header, block.Certificate, error)
+	Body(height uint64) (*wire.Buffer, error)
+}
+
+// Write is one change to the ledger: a block, a certificate or a stable height.
+// A block must be synced before it is reported. The others need only be
+// readable, and durable no later than the next block.
+type Write struct {
+	Block       *block.Block // read-only, and the core's again once reported
+	Height      uint64       // of Certificate
+	Certificate block.Certificate
+	Stable      uint64 // the journal up to here may go
+}
+
+// Host is the rest of the driver.
+type Host interface {
+	// Run has Job.Run called on any goroutine, and then Core.Finish.
+	Run(*Job)
+	// Acknowledge returns a client's ticket. All its positions are durable.
+	Acknowledge(*mempool.Ticket)
+	Accuse(protocol.Fault)
+	// Observe reports how long an epoch spent in a stage.
+	Observe(Stage, time.Duration)
+	// Warn reports a failure that the replica can run on with.
+	Warn(error)
+}
+
+// Stage is a part of the pipeline.
+type Stage uint8
+
+// The stages, in the order that a transaction passes them.
+const (
+	StageEncrypt Stage = iota
+	StageDisperse
+	StageAgree
+	StageDecrypt
+	StageCommit
+	StageCatchUp
+	StageCount
+)
+
+func (s Stage) String() string {
+	return [...]string{"encrypt", "disperse", "agree", "decrypt", "commit", "catch-up"}[s]
+}
+
+// Stats counts what the core has done since it started.
+type Stats struct {
+	Height, Committed, Certified, Stable uint64
+	OpenEpochs                           int
+	CatchingUp, Stranded                 bool
+
+	OneStepDecisions, BackupDecisions, Coins          uint64
+	AcceptedProposals, RejectedProposals, OwnRejected uint64
+	ProposedBytes, DuplicateBytes                     uint64
+	HandedOverTxs, FetchedBlocks                      uint64
+	MempoolTxs, QueuedBlocks                          int
+}

@@ -1,0 +1,160 @@
+package core
+
+import (
+	"time"
+
+	"github.com/mibft/mib/aba"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/rbc"
+)
+
+// Core is one replica's state machine.
+type Core struct {
+	cfg  Config
+	q    protocol.Quorum
+	code *rbc.Code
+	pool *mempool.Pool
+	err  error
+
+	now, wake time.Duration
+
+	// In rising order. Those up to stable only linger for their outboxes.
+	epochs []*epoch
+	peers  []peer
+
+	// stable ≤ certified ≤ stored.Height ≤ tip.Height, once all writes are done.
+	tip       block.Header // the last block assembled or fetched
+	stored    block.Header // the last block synced
+	certified uint64       // certificates are at hand up to here
+	servable  uint64       // and in the ledger up to here
+	stable    uint64
+	oldest    uint64
+	unsealed  []seal // the heights after certified, up to tip
+
+	journaled, synced uint64 // journal records
+	store             storeQueue
+	pace              pace
+	ranks             ranks
+	catchUp           catchUp
+	ownRuns           []indexRange // where recent own batches lie in the log
+	spareIDs          [][]block.ID
+	sendDue           bool
+	stats             Stats
+
+	broadcastStep rbc.Step
+	agreementStep aba.Step
+	scratch       []byte
+}
+
+// SetTime moves the clock, which starts anywhere above zero and never goes back.
+func (c *Core) SetTime(now time.Duration) { c.now = now }
+
+// Submit takes a client's ticket. It comes back through Host.Acknowledge.
+func (c *Core) Submit(t *mempool.Ticket) {
+	t.Origin = mempool.Client
+	c.admit(t)
+}
+
+func (c *Core) admit(t *mempool.Ticket) {
+	c.pool.Admit(t)
+	c.acknowledgeWhenStored(c.pool.Finished())
+}
+
+// Find returns the index of a durable transaction within the duplicate window.
+func (c *Core) Find(id *block.ID) (index uint64, found bool) {
+	index, found = c.cfg.Window.Find(id)
+	return index, found && index < c.stored.End()
+}
+
+// Flush does what the inputs since the last call have made due. It returns the
+// time at which to call it again if nothing else happens, or 0 for never.
+func (c *Core) Flush() time.Duration {
+	if c.err != nil {
+		return 0
+	}
+	c.wake = 0
+	c.rankPeers()
+	c.certify()
+	c.adoptFetched()
+	c.advanceEpochs()
+	c.fetch()
+	c.stabilize()
+	c.propose()
+	c.handOver()
+	c.serve()
+	c.flushWrites()
+	c.transmit()
+	c.closeRetired()
+	return c.wake
+}
+
+// Err is the reason why the core has stopped, if it has.
+func (c *Core) Err() error { return c.err }
+
+func (c *Core) fail(err error) {
+	if c.err == nil {
+		c.err = err
+	}
+}
+
+// due reports whether a time has come, and otherwise asks to be woken then.
+func (c *Core) due(at time.Duration) bool {
+	if at <= c.now {
+		return true
+	}
+	if c.wake == 0 || at < c.wake {
+		c.wake = at
+	}
+	return false
+}
+
+func (c *Core) accuse(replica int, kind protocol.FaultKind) {
+	c.cfg.Host.Accuse(protocol.Fault{Replica: replica, Kind: kind})
+}
+
+// windowEnd is the last open epoch.
+func (c *Core) windowEnd() uint64 { return c.stable + uint64(c.cfg.Overlap) }
+
+// Stats returns the current figures.
+func (c *Core) Stats() Stats {
+	s := c.stats
+	s.Height, s.Committed = c.stored.Height, c.stored.End()
+	s.Certified, s.Stable = c.servable, c.stable
+	s.CatchingUp, s.Stranded = c.ranks.height > c.tip.Height+uint64(c.cfg.Overlap), c.stranded()
+	s.MempoolTxs, s.QueuedBlocks = c.pool.Len(), int(c.tip.Height-c.stored.Height)
+	for _, e := range c.epochs {
+		if e.number > c.stable {
+			s.OpenEpochs++
+		}
+	}
+	return s
+}
+
+// Footprint sizes the state that peers can make a replica hold.
+type Footprint struct {
+	Epochs       int // open and lingering
+	Roots        int // the most in one broadcast
+	Rounds       int // the most in one agreement
+	Coins        int // the most in one agreement
+	FetchedBytes int
+	HandedBytes  int // the most from one peer
+}
+
+// Footprint measures the core. It walks all state, so it is for tests.
+func (c *Core) Footprint() Footprint {
+	f := Footprint{Epochs: len(c.epochs), FetchedBytes: c.catchUp.readyBytes}
+	for _, e := range c.epochs {
+		for i := range e.slots {
+			s := &e.slots[i]
+			f.Roots = max(f.Roots, s.broadcast.Roots())
+			f.Rounds = max(f.Rounds, s.agreement.Rounds())
+			f.Coins = max(f.Coins, len(s.coins))
+		}
+	}
+	for i := range c.peers {
+		f.HandedBytes = max(f.HandedBytes, c.peers[i].handedCost)
+	}
+	return f
+}

@@ -1,0 +1,158 @@
+package core
+
+import (
+	"github.com/mibft/mib/aba"
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	// A shard up to this size travels with the votes, which saves frames.
+	smallShardBytes = 2 << 10
+	// A frame of votes is closed once it has this many bytes.
+	packetBytes = 32 << 10
+	// Epochs use the lanes before this one.
+	epochLanes = wire.LaneBlocks
+)
+
+// parcel is one message of an outbox.
+type parcel struct {
+	to       protocol.Set
+	after    uint64 // journal records that must be synced first
+	from, of int    // its encoding in outbox.encoded
+	shard    []byte // the rest of it, if that is large
+	kind     wire.Kind
+	proposer uint8
+	repeat   bool // a copy of an earlier parcel
+	round    uint32
+}
+
+// outbox is all that an epoch has said.
+type outbox struct {
+	encoded []byte
+	lanes   [epochLanes][]parcel
+	cursors [][epochLanes]int // by peer: the first parcel not yet sent
+}
+
+func (o *outbox) rewind(peer int) { o.cursors[peer] = [epochLanes]int{} }
+
+func (o *outbox) sentAll(peer int) bool {
+	return o.cursors[peer] == [epochLanes]int{len(o.lanes[wire.LaneVotes]), len(o.lanes[wire.LaneShards])}
+}
+
+// post journals a message if it is a promise, and queues it behind the journal.
+func (c *Core) post(e *epoch, out *wire.Outgoing) {
+	if e.number <= c.stable {
+		return // its journal is being dropped, so it can promise nothing more
+	}
+	o := &e.outbox
+	p := parcel{to: out.To, from: len(o.encoded), kind: out.Kind, proposer: out.Proposer, round: out.Round}
+	lane := wire.LaneVotes
+	if out.Kind.HasShard() && len(out.Body) > smallShardBytes {
+		lane, p.shard = wire.LaneShards, out.Body
+		o.encoded = out.AppendHead(o.encoded)
+	} else {
+		o.encoded = out.Append(o.encoded)
+	}
+	p.of = len(o.encoded)
+	if out.Promise {
+		c.journal(e, o.encoded[p.from:], p.shard)
+	}
+	p.after = c.journaled
+	o.lanes[lane] = append(o.lanes[lane], p)
+	c.sendDue = c.sendDue || p.after <= c.synced
+}
+
+func (c *Core) postToAll(e *epoch, m wire.Message) {
+	m.Epoch = e.number
+	c.post(e, &wire.Outgoing{Message: m, To: protocol.Everyone(c.cfg.N)})
+}
+
+// repost sends a peer some rounds of an agreement again.
+func (c *Core) repost(e *epoch, proposer int, r aba.Resend) {
+	parcels := &e.outbox.lanes[wire.LaneVotes]
+	for _, p := range *parcels {
+		// Only messages of a round have one above zero.
+		if int(p.proposer) == proposer && p.round >= r.First && p.round <= r.Last && !p.repeat {
+			p.to, p.repeat = protocol.Only(r.Peer), true
+			*parcels = append(*parcels, p)
+		}
+	}
+	c.sendDue = true
+}
+
+func (c *Core) journal(e *epoch, head, body []byte) {
+	c.cfg.Disk.Journal(e.number, head, body)
+	c.journaled++
+	e.journaled = c.journaled
+}
+
+// JournalSynced reports that the first count records of this run are durable.
+func (c *Core) JournalSynced(count uint64) {
+	c.synced, c.sendDue = count, true
+}
+
+// transmit sends each peer what it admits and has room for.
+func (c *Core) transmit() {
+	if !c.sendDue {
+		return
+	}
+	c.sendDue = false
+	status := wire.Status{Height: c.stored.Height, Certified: c.servable, Stable: c.stable, Oldest: c.oldest}
+	for to := range c.peers {
+		p := &c.peers[to]
+		if p.connected && (!p.told || p.toldOf != status) && c.sendNow(to, wire.LaneVotes, status.Message()) {
+			p.told, p.toldOf = true, status
+		}
+		if !p.present() {
+			continue
+		}
+		for _, e := range c.epochs {
+			if e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
+				c.transmitVotes(&e.outbox, to)
+				c.transmitShards(&e.outbox, to)
+			}
+		}
+	}
+}
+
+// cleared reports whether the journal holds all that was promised before p.
+func (c *Core) cleared(p *parcel) bool { return p.after <= c.synced }
+
+func (c *Core) transmitVotes(o *outbox, to int) {
+	parcels, cursor := o.lanes[wire.LaneVotes], &o.cursors[to][wire.LaneVotes]
+	for !c.peers[to].full[wire.LaneVotes] {
+		packet, next := c.scratch[:0], *cursor
+		for ; next < len(parcels) && c.cleared(&parcels[next]) && len(packet) < packetBytes; next++ {
+			if p := &parcels[next]; p.to.Has(to) {
+				packet = append(packet, o.encoded[p.from:p.of]...)
+			}
+		}
+		c.scratch = packet
+		if next == *cursor || len(packet) > 0 && !c.send(to, wire.LaneVotes, packet, nil) {
+			return
+		}
+		*cursor = next
+	}
+}
+
+func (c *Core) transmitShards(o *outbox, to int) {
+	parcels, cursor := o.lanes[wire.LaneShards], &o.cursors[to][wire.LaneShards]
+	for ; *cursor < len(parcels) && c.cleared(&parcels[*cursor]); *cursor++ {
+		if p := &parcels[*cursor]; p.to.Has(to) && !c.send(to, wire.LaneShards, o.encoded[p.from:p.of], p.shard) {
+			return
+		}
+	}
+}
+
+// sendNow sends a message that belongs to no epoch.
+func (c *Core) sendNow(to int, lane wire.Lane, m wire.Message) bool {
+	c.scratch = m.AppendHead(c.scratch[:0])
+	return c.send(to, lane, c.scratch, m.Body)
+}
+
+func (c *Core) send(to int, lane wire.Lane, head, body []byte) bool {
+	full := &c.peers[to].full[lane]
+	*full = *full || !c.cfg.Network.Send(to, lane, head, body)
+	return !*full
+}

@@ -1,0 +1,105 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// peer is what the core knows of another replica.
+type peer struct {
+	connected bool
+	session   uint64 // counts connections
+	heard     bool   // its Status has arrived on this connection
+	status    wire.Status
+	told      bool
+	toldOf    wire.Status
+	full      [wire.LaneCount]bool
+
+	straggling straggling
+	handedCost int // memory held by what it handed over
+	request    request
+	service    service
+
+	notBefore time.Duration // do not fetch from it earlier
+}
+
+func (p *peer) present() bool { return p.connected && p.heard }
+
+// Connected reports a new connection to a peer, which replaces any other.
+func (c *Core) Connected(replica int) {
+	c.Disconnected(replica)
+	p := &c.peers[replica]
+	// Its claims start afresh: it may have lost its disk.
+	p.connected, p.status = true, wire.Status{}
+	for _, e := range c.epochs {
+		e.outbox.rewind(replica)
+	}
+	c.ranks.stale = true
+}
+
+// Disconnected reports that the connection to a peer is gone.
+func (c *Core) Disconnected(replica int) {
+	p := &c.peers[replica]
+	p.session++
+	p.connected, p.heard, p.told, p.full = false, false, false, [wire.LaneCount]bool{}
+	p.request.abandon()
+	p.service.abandon()
+	c.sendDue = true
+}
+
+// Writable reports that a peer's full lanes may have room again.
+func (c *Core) Writable(replica int) {
+	c.peers[replica].full = [wire.LaneCount]bool{}
+	c.sendDue = true
+}
+
+// PeerHeight is the height that a peer claims.
+func (c *Core) PeerHeight(replica int) uint64 { return c.peers[replica].status.Height }
+
+// onStatus keeps the highest of each claim, as frames may overtake each other.
+func (c *Core) onStatus(from int, s wire.Status) {
+	p := &c.peers[from]
+	p.heard = true
+	p.status = wire.Status{
+		Height: max(s.Height, p.status.Height), Certified: max(s.Certified, p.status.Certified),
+		Stable: max(s.Stable, p.status.Stable), Oldest: max(s.Oldest, p.status.Oldest),
+	}
+	c.ranks.stale, c.sendDue = true, true
+}
+
+// ranks is what the peers' claims prove despite f liars.
+type ranks struct {
+	stale     bool
+	height    uint64 // a correct replica has this block
+	announced uint64 // 2f+1 have announced this block
+	offered   uint64 // somebody offers this block; no proof of anything
+	sorted    []uint64
+}
+
+func (c *Core) rankPeers() {
+	r := &c.ranks
+	if !r.stale {
+		return
+	}
+	r.stale, r.sorted, r.offered = false, r.sorted[:0], 0
+	c.peers[c.cfg.Self].status.Height = c.stored.Height
+	for i := range c.peers {
+		r.sorted = append(r.sorted, c.peers[i].status.Height)
+		r.offered = max(r.offered, c.peers[i].status.Certified)
+	}
+	slices.Sort(r.sorted)
+	r.height, r.announced = r.sorted[c.q.N-c.q.OneCorrect()], r.sorted[c.q.N-c.q.Amplify()]
+}
+
+// absent returns the peers that cannot be heard at present.
+func (c *Core) absent() (set protocol.Set) {
+	for i := range c.peers {
+		if i != c.cfg.Self && !c.peers[i].present() {
+			set.Add(i)
+		}
+	}
+	return set
+}

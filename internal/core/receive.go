@@ -1,0 +1,95 @@
+package core
+
+import (
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/rbc"
+	"github.com/mibft/mib/wire"
+)
+
+// MaxFrames returns the longest frame that a correct replica sends on each lane.
+func (c *Core) MaxFrames() (limits [wire.LaneCount]int) {
+	limits[wire.LaneVotes] = 2 * packetBytes
+	limits[wire.LaneShards] = 2*wire.MaxHeadSize + max(c.code.MaxShard(), c.cfg.MaxBatch.Bytes)
+	perBlock := block.HeaderSize + 128*(c.cfg.N+1) + c.cfg.N*c.cfg.MaxBatch.Bytes
+	limits[wire.LaneBlocks] = wire.MaxHeadSize + replyBytes + perBlock
+	return limits
+}
+
+// Code returns the cluster's erasure code.
+func (c *Core) Code() *rbc.Code { return c.code }
+
+// Receive takes over a frame from an authenticated peer.
+func (c *Core) Receive(from int, frame *wire.Buffer) {
+	var m wire.Message
+	for data := frame.B; len(data) > 0; {
+		rest, err := m.Decode(data)
+		if err != nil || int(m.Proposer) >= c.cfg.N {
+			c.accuse(from, protocol.Malformed)
+			break
+		}
+		if len(rest) == 0 && len(data) == len(frame.B) {
+			// Alone in its frame, a message can be kept without a copy.
+			c.dispatch(from, &m, frame)
+			return
+		}
+		c.dispatch(from, &m, nil)
+		data = rest
+	}
+	frame.Release()
+}
+
+// dispatch owns frame, which is nil if m has to be copied to be kept.
+func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
+	switch m.Kind {
+	case wire.KindInit, wire.KindWitness, wire.KindWitnessRoot, wire.KindReady, wire.KindLearn:
+		if e := c.admitted(from, m.Epoch); e != nil {
+			e.slots[m.Proposer].broadcast.Handle(from, m, frame, &c.broadcastStep)
+			c.afterBroadcast(e, int(m.Proposer))
+			return
+		}
+	case wire.KindBlocks:
+		c.onBlocks(from, m, frame)
+		return
+	case wire.KindStatus:
+		c.onStatus(from, m.Status())
+	case wire.KindHandOver:
+		c.onHandOver(from, m.HandOver())
+	case wire.KindFetch:
+		c.onFetch(from, m.Epoch, m.Round)
+	case wire.KindProposal:
+		c.accuse(from, protocol.WrongRole)
+	default:
+		if e := c.admitted(from, m.Epoch); e != nil {
+			c.dispatchSmall(e, from, m)
+		}
+	}
+	frame.Release()
+}
+
+func (c *Core) dispatchSmall(e *epoch, from int, m *wire.Message) {
+	switch m.Kind {
+	case wire.KindCoinShare:
+		c.onCoinShare(e, from, m)
+	case wire.KindDecryptShares:
+		c.onDecryptShares(e, from, m.Body)
+	case wire.KindSignature:
+		c.onSignature(e, from, m.Body)
+	default:
+		e.slots[m.Proposer].agreement.Handle(from, m, &c.agreementStep)
+		c.afterAgreement(e, int(m.Proposer))
+	}
+}
+
+// admitted returns the open epoch that a peer speaks of, or nil.
+func (c *Core) admitted(from int, number uint64) *epoch {
+	switch {
+	case number <= c.stable:
+		return nil
+	case number > c.windowEnd():
+		// The window never shrinks within a connection, so the peer was not told this.
+		c.accuse(from, protocol.BeyondWindow)
+		return nil
+	}
+	return c.open(number)
+}
