@@ -42,8 +42,12 @@ func Verify(root, leaf Hash, index, count int, proof []byte) bool {
 	if index < 0 || index >= count || len(proof) != ProofSize(count) {
 		return false
 	}
-	node := leaf
-	position := index // binds the proof to its index
+	return leadsTo(root, leaf, index, count, proof)
+}
+
+// leadsTo climbs from node to the root. Only position decides on which side
+// each sibling goes, which binds the proof to its index.
+func leadsTo(root, node Hash, position, count int, proof []byte) bool {
 	for last := count - 1; last > 0; last /= 2 {
 		sibling := Hash(proof)
 		if position^1 > last && sibling != padding {

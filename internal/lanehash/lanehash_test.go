@@ -100,12 +100,23 @@ func TestMixedBatches(t *testing.T) {
 	data := randomBytes(2, 1<<16)
 	random := rand.New(rand.NewPCG(2, 2))
 	for range 400 {
-		shortest, spread := random.IntN(300), 1+random.IntN(1<<random.IntN(13))
+		shortest, spread := random.IntN(300), 1+random.IntN(1<<random.IntN(15))
 		messages := make([][]byte, random.IntN(100))
 		for i := range messages {
 			messages[i] = data[random.IntN(1<<15):][:shortest+random.IntN(spread)]
 		}
 		checkSum(t, messages...)
+	}
+}
+
+func TestBatchesOfSeveralChunksEach(t *testing.T) {
+	data := randomBytes(7, (fewChunks+3)*chunkSize)
+	for chunks := 2; chunks <= fewChunks+1; chunks++ {
+		var messages [][]byte
+		for i := range 2*maxLanes + 1 {
+			messages = append(messages, data[i:][:chunks*chunkSize-i*33%chunkSize])
+			checkSum(t, messages...)
+		}
 	}
 }
 
@@ -171,7 +182,7 @@ func FuzzPathsAgree(f *testing.F) {
 		messages := [][]byte{data}
 		for i, cut := range cuts {
 			start := min(i, len(data))
-			messages = append(messages, data[start:min(start+int(cut)*(1+i%5), len(data))])
+			messages = append(messages, data[start:min(start+int(cut)<<(i%5), len(data))])
 		}
 		checkSum(t, messages...)
 		checkKeyed(t, data)

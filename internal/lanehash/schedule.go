@@ -1,7 +1,5 @@
 package lanehash
 
-import "math/bits"
-
 // group collects the indexes of messages that will share a call of the kernel.
 type group struct {
 	members [maxLanes]int
@@ -14,23 +12,51 @@ func (g *group) add(index int) int {
 	return g.size
 }
 
-// sumMixed groups short messages by their number of blocks, because a call of
-// the kernel takes as long as its longest input.
+// fewChunks is the most chunks of a message that is hashed in a single lane,
+// beside others. A longer one has enough chunks to use the lanes by itself.
+const fewChunks = 8
+
+func chunkCount(data []byte) int { return (len(data) + chunkSize - 1) / chunkSize }
+
+// sumMixed groups messages by their number of blocks or chunks, because a call
+// of the kernel takes as long as its longest input.
 func (p Path) sumMixed(dst [][32]byte, messages [][]byte) {
 	var byBlocks [blocksPerChunk]group
+	var byChunks [fewChunks + 1]group
 	lanes := p.lanes()
 	for i, message := range messages {
-		if len(message) > chunkSize {
+		switch chunks := chunkCount(message); {
+		case chunks <= 1:
+			if g := &byBlocks[max(len(message)-1, 0)/blockSize]; g.add(i) == lanes {
+				p.flush(g, dst, messages)
+			}
+		case chunks <= fewChunks:
+			if g := &byChunks[chunks]; g.add(i) == lanes {
+				p.flushTrees(g, chunks, dst, messages)
+			}
+		default:
 			dst[i] = p.sumOne(unkeyed, message)
-		} else if g := &byBlocks[max(len(message)-1, 0)/blockSize]; g.add(i) == lanes {
-			p.flush(g, dst, messages)
 		}
 	}
+	p.flushTogether(byBlocks[:], dst, messages)
+	for chunks := range byChunks {
+		if g := &byChunks[chunks]; g.size > chunks {
+			p.flushTrees(g, chunks, dst, messages)
+		} else { // one call of the kernel a message is now less than one a chunk
+			for _, i := range g.members[:g.size] {
+				dst[i] = p.sumOne(unkeyed, messages[i])
+			}
+		}
+	}
+}
+
+// flushTogether hashes what is left in the groups of short messages, longest first.
+func (p Path) flushTogether(byBlocks []group, dst [][32]byte, messages [][]byte) {
 	var rest group
 	for blocks := len(byBlocks) - 1; blocks >= 0; blocks-- {
 		g := &byBlocks[blocks]
 		for _, i := range g.members[:g.size] {
-			if rest.add(i) == lanes {
+			if rest.add(i) == p.lanes() {
 				p.flush(&rest, dst, messages)
 			}
 		}
@@ -40,7 +66,7 @@ func (p Path) sumMixed(dst [][32]byte, messages [][]byte) {
 	}
 }
 
-// flush hashes the messages of g and empties it.
+// flush hashes the messages of g, of at most one chunk each, and empties it.
 func (p Path) flush(g *group, dst [][32]byte, messages [][]byte) {
 	var inputs [maxLanes][]byte
 	var out [maxLanes][32]byte
@@ -55,54 +81,43 @@ func (p Path) flush(g *group, dst [][32]byte, messages [][]byte) {
 	g.size = 0
 }
 
-// sumOne hashes a single input of any length.
-func (p Path) sumOne(m mode, data []byte) [32]byte {
-	if len(data) > chunkSize {
-		return p.subtree(m, m.parent().root(), data, 0)
-	}
-	var out [maxLanes][32]byte
-	p.compress(m.chunk().root(), &out, [][]byte{data}, 0, 0)
-	return out[0]
-}
-
-// spanChunks is the most chunks whose chaining values subtree holds at once.
-const spanChunks = 128
-
-// subtree returns the chaining value of the part of BLAKE3's tree that covers
-// data, which starts at chunk number first. Its top parent is hashed in mode top.
-func (p Path) subtree(m, top mode, data []byte, first int) [32]byte {
-	var scratch [spanChunks][32]byte
-	var level [][32]byte
-	if chunks := (len(data) + chunkSize - 1) / chunkSize; chunks <= spanChunks {
-		level = scratch[:chunks]
-		p.compressChunks(m.chunk(), level, data, first)
-	} else {
-		left := 1 << (bits.Len(uint(chunks-1)) - 1) // the largest power of two below
-		level = scratch[:2]
-		level[0] = p.subtree(m, m.parent(), data[:left*chunkSize], first)
-		level[1] = p.subtree(m, m.parent(), data[left*chunkSize:], first+left)
-	}
-	for len(level) > 2 {
-		p.compressPairs(m.parent(), level, level)
-		level[len(level)/2] = level[len(level)-1] // an unpaired node moves up as it is
-		level = level[:(len(level)+1)/2]
-	}
-	p.compressPairs(top, level, level)
-	return level[0]
-}
-
-// compressChunks sets dst to the chaining values of the chunks of data.
-func (p Path) compressChunks(m mode, dst [][32]byte, data []byte, first int) {
+// flushTrees hashes the messages of g, which all have the given number of chunks
+// and so the same tree, and empties it.
+func (p Path) flushTrees(g *group, chunks int, dst [][32]byte, messages [][]byte) {
 	var inputs [maxLanes][]byte
 	var out [maxLanes][32]byte
-	for len(dst) > 0 {
-		n := min(p.lanes(), len(dst))
-		for i := range n {
-			size := min(len(data), chunkSize)
-			inputs[i], data = data[:size], data[size:]
+	var levels [maxLanes][fewChunks][32]byte
+	members := g.members[:g.size]
+	for chunk := range chunks {
+		for lane, i := range members {
+			rest := messages[i][chunk*chunkSize:]
+			inputs[lane] = rest[:min(len(rest), chunkSize)]
 		}
-		p.compress(m, &out, inputs[:n], first, 1)
-		copy(dst, out[:n])
-		dst, first = dst[n:], first+n
+		p.compress(unkeyed.chunk(), &out, inputs[:g.size], chunk, 0)
+		for lane := range members {
+			levels[lane][chunk] = out[lane]
+		}
 	}
+	for width := chunks; width > 1; width = (width + 1) / 2 {
+		m := unkeyed.parent()
+		if width == 2 {
+			m = m.root()
+		}
+		for pair := range width / 2 {
+			for lane := range members {
+				inputs[lane] = joined(levels[lane][2*pair:][:2])
+			}
+			p.compress(m, &out, inputs[:g.size], 0, 0)
+			for lane := range members {
+				levels[lane][pair] = out[lane]
+			}
+		}
+		for lane := range members {
+			levels[lane][width/2] = levels[lane][width-1] // an unpaired node moves up as it is
+		}
+	}
+	for lane, i := range members {
+		dst[i] = levels[lane][0]
+	}
+	g.size = 0
 }

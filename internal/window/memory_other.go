@@ -2,6 +2,6 @@
 
 package window
 
-func allocate(size int) (ring []entry, heads []uint32, release func(), err error) {
+func allocate(size int) (ring []entry, table []bucket, release func(), err error) {
 	return allocateOnHeap(size)
 }

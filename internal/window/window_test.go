@@ -113,7 +113,7 @@ func TestAgainstModel(t *testing.T) {
 
 // The larger size is mapped outside the heap, and both outgrow the initial table.
 func TestLargeWindowGrowsAndWraps(t *testing.T) {
-	for _, size := range []int{initialBuckets/bucketsPerID + 1, 60_000} {
+	for _, size := range []int{initialBuckets + 1, 60_000} {
 		c := newChecked(t, size, 1)
 		c.w.sequence = math.MaxUint32 - 20_000
 		c.append(0, 10_000)
@@ -125,8 +125,8 @@ func TestLargeWindowGrowsAndWraps(t *testing.T) {
 		for n := range 2 * size {
 			c.find(n)
 		}
-		if len(c.w.heads) != size*bucketsPerID {
-			t.Errorf("a full window of %d uses %d buckets", size, len(c.w.heads))
+		if len(c.w.table) != size {
+			t.Errorf("a full window of %d uses %d buckets", size, len(c.w.table))
 		}
 	}
 }
@@ -136,9 +136,9 @@ func TestIDsGroundForOneSeedSpreadUnderAnother(t *testing.T) {
 	known, secret := open(t, size, 1), open(t, size, 2)
 	load := map[uint32]int{}
 	for n, found := 0, 0; found < size; n++ {
-		if id := testID(n); known.bucket(&id) == 0 {
+		if id := testID(n); known.locate(&id).bucket == 0 {
 			found++
-			load[secret.bucket(&id)]++
+			load[secret.locate(&id).bucket]++
 		}
 	}
 	for bucket, ids := range load {
