@@ -29,6 +29,7 @@ const (
 	CodeNotYet      = "not_yet"      // 404: beyond this replica's log
 	CodeUncertified = "uncertified"  // 503: the block is there, its certificate not yet
 	CodeNotAdmitted = "not_admitted" // 400: the embedding application refused the transaction
+	CodeCorrupt     = "corrupt"      // 503: this replica's copy is damaged; ask another replica
 )
 
 // Result answers POST /v1/tx and GET /v1/tx/{id}.
