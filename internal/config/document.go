@@ -1,0 +1,159 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"regexp"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/mibft/mib/internal/text"
+)
+
+// The files that mib init writes.
+const (
+	ClusterFile = "cluster.toml"
+	ReplicaFile = "replica.toml"
+	KeyFile     = "replica.key"
+	TokenFile   = "client.token"
+	CAFile      = "api-ca.pem"
+	CertFile    = "api-cert.pem"
+	CertKeyFile = "api-key.pem"
+	DataFolder  = "data"
+)
+
+const (
+	formatVersion = 1
+	// A cluster.toml of 256 replicas takes about 120 KB as UTF-8.
+	maxFileSize = 1 << 20
+)
+
+// keyError is a fault in one key's value, so that a file's line can be named.
+type keyError struct{ key, message string }
+
+func (e *keyError) Error() string { return e.message }
+
+func keyErrorf(key, format string, args ...any) error {
+	return &keyError{key, fmt.Sprintf(format, args...)}
+}
+
+func checkRange(key string, value, least, most int) error {
+	if value < least || value > most {
+		return keyErrorf(key, "%s = %d is out of range: use %d to %d", key, value, least, most)
+	}
+	return nil
+}
+
+// readFile returns at most maxFileSize bytes. The remedy is for a missing file.
+func readFile(path, remedy string) ([]byte, error) {
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s: %w: %s", path, fs.ErrNotExist, remedy)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	if info, err := file.Stat(); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a folder, not a file: %s", path, remedy)
+	}
+	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %d bytes: %s", path, maxFileSize, remedy)
+	}
+	return data, err
+}
+
+// A document is a TOML file as clean UTF-8.
+type document struct {
+	name string
+	data []byte
+}
+
+// decode fills target, a pointer to a struct, from a file as it was saved.
+func decode(name string, file []byte, target any) (*document, error) {
+	if len(file) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", name, maxFileSize)
+	}
+	data, err := text.Decode(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	d := &document{name, data}
+	// The version comes first: a newer file has keys that are unknown here.
+	var head struct{ Version int }
+	if err := toml.Unmarshal(data, &head); err != nil {
+		return nil, d.locate(err)
+	}
+	if head.Version > formatVersion {
+		return nil, d.locate(keyErrorf("version", "format version %d is newer than this program's %d: upgrade mib", head.Version, formatVersion))
+	}
+	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(target); err != nil {
+		return nil, d.locate(err)
+	}
+	if head.Version != formatVersion {
+		return nil, d.locate(keyErrorf("version", "needs version = %d, as in the file that mib init wrote", formatVersion))
+	}
+	return d, nil
+}
+
+// The decoder's own words for a value of the wrong type name Go's types.
+var wrongType = regexp.MustCompile(`^cannot decode TOML (.+) into struct field .* of type (\S+)$`)
+
+var typeNames = map[string]string{"int": "a whole number without quotes", "string": "text in double quotes", "bool": "true or false"}
+
+// locate puts the file's name, and the line if it is known, before an error.
+func (d *document) locate(err error) error {
+	var (
+		unknown *toml.StrictMissingError
+		syntax  *toml.DecodeError
+		value   *keyError
+	)
+	line, message := 0, err.Error()
+	switch {
+	case errors.As(err, &unknown) && len(unknown.Errors) > 0:
+		line, _ = unknown.Errors[0].Position()
+		message = fmt.Sprintf("unknown key %q: correct its spelling or remove it", strings.Join(unknown.Errors[0].Key(), "."))
+	case errors.As(err, &syntax):
+		line, _ = syntax.Position()
+		message = strings.TrimPrefix(syntax.Error(), "toml: ")
+		if match := wrongType.FindStringSubmatch(message); match != nil && typeNames[match[2]] != "" {
+			message = fmt.Sprintf("%s takes %s, not this %s", strings.Join(syntax.Key(), "."), typeNames[match[2]], match[1])
+		}
+	case errors.As(err, &value):
+		line = d.lineOf(value.key)
+	}
+	if line == 0 {
+		return fmt.Errorf("%s: %s", d.name, text.OneLine(message))
+	}
+	return fmt.Errorf("%s: line %d: %s", d.name, line, text.OneLine(message))
+}
+
+// lineOf finds a key such as "overlap" or "replica.2.api", or returns 0.
+func (d *document) lineOf(key string) int {
+	var parser unstable.Parser
+	parser.Reset(d.data)
+	prefix, tables := "", 0
+	for parser.NextExpression() {
+		expression := parser.Expression()
+		if expression.Kind != unstable.ArrayTable && expression.Kind != unstable.KeyValue {
+			continue
+		}
+		parts := expression.Key()
+		parts.Next()
+		name := parts.Node()
+		if expression.Kind == unstable.ArrayTable {
+			prefix = fmt.Sprintf("%s.%d.", name.Data, tables)
+			tables++
+		} else if prefix+string(name.Data) == key {
+			return parser.Shape(name.Raw).Start.Line
+		}
+	}
+	return 0
+}

@@ -1,0 +1,199 @@
+package config
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"path/filepath"
+
+	"github.com/mibft/mib/crypto/keys"
+)
+
+// Defaults and limits of a replica's own settings.
+const (
+	DefaultMemoryMB = 512
+	MinMemoryMB     = 64
+	MaxMemoryMB     = 1 << 20
+
+	MaxRetainMB = 1 << 30
+)
+
+// Replica is all that one replica needs to run.
+type Replica struct {
+	Cluster *Cluster
+	Index   int
+	Secret  *keys.Secret
+
+	Dir, DataDir                   string
+	Listen, APIListen, AdminListen string
+
+	MemoryMB int
+	RetainMB int // 0 keeps every block
+	BatchTxs int // own cap on a proposal; 0 is the cluster's
+
+	Token string      // "" if the client API needs none
+	TLS   *tls.Config // nil if the client API is plain HTTP
+}
+
+// String leaves out the secrets, should a Replica ever be logged.
+func (r Replica) String() string { return fmt.Sprintf("replica %d in %s", r.Index, r.Dir) }
+
+// Settings are the contents of replica.toml. Paths are relative to its folder.
+type Settings struct {
+	Version         int    `toml:"version"`
+	Index           int    `toml:"replica"`
+	KeyFile         string `toml:"key_file"`
+	DataDir         string `toml:"data_dir"`
+	Listen          string `toml:"listen"`
+	APIListen       string `toml:"api_listen"`
+	AdminListen     string `toml:"admin_listen"`
+	MemoryMB        int    `toml:"memory_mb"`
+	RetainMB        int    `toml:"retain_mb"`
+	BatchTxs        int    `toml:"batch_txs"`
+	TLSCertFile     string `toml:"tls_cert_file"`
+	TLSKeyFile      string `toml:"tls_key_file"`
+	TokenFile       string `toml:"token_file"`
+	InsecureNoTLS   bool   `toml:"insecure_no_tls"`
+	InsecureNoToken bool   `toml:"insecure_no_token"`
+}
+
+// DefaultSettings holds the value of each key that a file leaves out. The
+// index and the three addresses have none.
+func DefaultSettings() Settings {
+	return Settings{Index: -1, KeyFile: KeyFile, DataDir: DataFolder, MemoryMB: DefaultMemoryMB}
+}
+
+// Check checks the settings of a replica of the given cluster.
+func (s *Settings) Check(c *Cluster) error {
+	if s.Index < 0 || s.Index >= c.N {
+		return keyErrorf("replica", "replica must be set to this replica's number, from 0 to %d", c.N-1)
+	}
+	return cmp.Or(
+		checkRange("memory_mb", s.MemoryMB, MinMemoryMB, MaxMemoryMB),
+		checkRange("retain_mb", s.RetainMB, 0, MaxRetainMB),
+		checkRange("batch_txs", s.BatchTxs, 0, c.MaxBatchTxs),
+		checkSet("key_file", s.KeyFile),
+		checkSet("data_dir", s.DataDir),
+		checkListenKey("listen", s.Listen),
+		checkListenKey("api_listen", s.APIListen),
+		checkListenKey("admin_listen", s.AdminListen),
+		s.checkAccess(),
+	)
+}
+
+func checkSet(key, path string) error {
+	if path == "" {
+		return keyErrorf(key, "%s is empty: give a path, or remove the key for the default", key)
+	}
+	return nil
+}
+
+func checkListenKey(key, address string) error {
+	if err := checkListen(address); err != nil {
+		return keyErrorf(key, "%s = %q: %v", key, address, err)
+	}
+	return nil
+}
+
+func (s *Settings) checkAccess() error {
+	host, _, _ := net.SplitHostPort(s.APIListen)
+	switch {
+	case s.APIListen == s.AdminListen:
+		return keyErrorf("admin_listen", "admin_listen and api_listen are both %q: give each its own port", s.APIListen)
+	case (s.TLSCertFile == "") != (s.TLSKeyFile == ""):
+		return keyErrorf("tls_cert_file", "tls_cert_file and tls_key_file go together: set both or neither")
+	case s.InsecureNoTLS && s.TLSCertFile != "":
+		return keyErrorf("insecure_no_tls", "insecure_no_tls = true contradicts tls_cert_file: remove one of them")
+	case s.InsecureNoToken && s.TokenFile != "":
+		return keyErrorf("insecure_no_token", "insecure_no_token = true contradicts token_file: remove one of them")
+	case IsLoopback(host):
+	case s.TLSCertFile == "" && !s.InsecureNoTLS:
+		return keyErrorf("api_listen", "api_listen = %q is beyond loopback and has no TLS: set tls_cert_file and tls_key_file, or insecure_no_tls = true", s.APIListen)
+	case s.TokenFile == "" && !s.InsecureNoToken:
+		return keyErrorf("api_listen", "api_listen = %q is beyond loopback and has no token: set token_file, or insecure_no_token = true", s.APIListen)
+	}
+	return nil
+}
+
+// LoadReplica reads and checks a replica's folder, apart from its data.
+func LoadReplica(dir string) (*Replica, error) {
+	r, settings, err := loadPublic(dir)
+	if err != nil {
+		return nil, err
+	}
+	if r.Secret, err = r.loadSecret(resolve(dir, settings.KeyFile)); err != nil {
+		return nil, err
+	}
+	if settings.TokenFile != "" {
+		if r.Token, err = readToken(resolve(dir, settings.TokenFile)); err != nil {
+			return nil, err
+		}
+	}
+	if settings.TLSCertFile != "" {
+		if r.TLS, err = loadServerTLS(resolve(dir, settings.TLSCertFile), resolve(dir, settings.TLSKeyFile)); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
+// LoadReplicaPublic is LoadReplica without Secret, Token and TLS: enough to audit a ledger.
+func LoadReplicaPublic(dir string) (*Replica, error) {
+	r, _, err := loadPublic(dir)
+	return r, err
+}
+
+func loadPublic(dir string) (*Replica, *Settings, error) {
+	path := filepath.Join(dir, ReplicaFile)
+	data, err := readFile(path, "give a replica's folder that mib init wrote, such as D/replica-0")
+	if err != nil {
+		return nil, nil, err
+	}
+	cluster, err := LoadCluster(filepath.Join(dir, ClusterFile))
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := parseSettings(path, data, cluster)
+	if err != nil {
+		return nil, nil, err
+	}
+	return &Replica{
+		Cluster: cluster, Index: s.Index, Dir: dir, DataDir: resolve(dir, s.DataDir),
+		Listen: s.Listen, APIListen: s.APIListen, AdminListen: s.AdminListen,
+		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, BatchTxs: s.BatchTxs,
+	}, s, nil
+}
+
+func parseSettings(name string, data []byte, cluster *Cluster) (*Settings, error) {
+	settings := DefaultSettings()
+	doc, err := decode(name, data, &settings)
+	if err != nil {
+		return nil, err
+	}
+	if err := settings.Check(cluster); err != nil {
+		return nil, doc.locate(err)
+	}
+	return &settings, nil
+}
+
+func resolve(dir, path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
+}
+
+func (r *Replica) loadSecret(path string) (*keys.Secret, error) {
+	remedy := fmt.Sprintf("restore the one that mib init wrote for replica %d of this cluster", r.Index)
+	secret, err := keys.ReadSecret(path)
+	switch {
+	case err != nil:
+		return nil, err
+	case r.Cluster.Keys.Owns(secret) != nil:
+		return nil, fmt.Errorf("key file %s belongs to another cluster: %s", path, remedy)
+	case secret.Replica != r.Index:
+		return nil, fmt.Errorf("key file %s belongs to replica %d: %s", path, secret.Replica, remedy)
+	}
+	return secret, nil
+}
