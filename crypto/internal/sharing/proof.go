@@ -65,7 +65,7 @@ func (k *Key) verify(statement group.Digest, sender int, bases, shares []group.P
 
 // manyShares is the count from which summing U and D first, under weights of
 // half length, saves more additions than the two extra sums cost in doublings.
-const manyShares = 20
+const manyShares = 14
 
 // commitment returns the terms of z·U - c·D.
 func (k *Key) commitment(weights []group.Scalar, z *group.Scalar, bases []group.Point, minusC *group.Scalar, shares []group.Point) group.Sum {
