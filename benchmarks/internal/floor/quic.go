@@ -1,0 +1,91 @@
+package floor
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"io"
+	"math/big"
+	"time"
+
+	"github.com/quic-go/quic-go"
+)
+
+// openQUIC sends an epoch's shards down one loopback stream. Both ends count,
+// since a replica receives as much as it sends.
+func openQUIC() (workload, error) {
+	server, client, err := selfSigned()
+	if err != nil {
+		return workload{}, err
+	}
+	listener, err := quic.ListenAddr("127.0.0.1:0", server, nil)
+	if err != nil {
+		return workload{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	conn, err := quic.DialAddr(ctx, listener.Addr().String(), client, nil)
+	if err != nil {
+		return workload{}, cmp.Or(err, listener.Close())
+	}
+	hangUp := func() error { return cmp.Or(conn.CloseWithError(0, ""), listener.Close()) }
+	accepted, err := listener.Accept(ctx)
+	if err != nil {
+		return workload{}, cmp.Or(err, hangUp())
+	}
+	return workload{close: hangUp, run: func(epochs int) error {
+		sent := make(chan error, 1)
+		go func() { sent <- sendShards(conn, epochs*sentShards) }()
+		if err := receiveShards(accepted, epochs*sentShards); err != nil {
+			return err
+		}
+		return <-sent
+	}}, nil
+}
+
+func sendShards(conn *quic.Conn, count int) error {
+	stream, err := conn.OpenUniStream()
+	if err != nil {
+		return err
+	}
+	shard := randomBytes(shardBytes)
+	for range count {
+		if _, err := stream.Write(shard); err != nil {
+			return err
+		}
+	}
+	return stream.Close()
+}
+
+func receiveShards(conn *quic.Conn, count int) error {
+	stream, err := conn.AcceptUniStream(conn.Context())
+	shard := make([]byte, shardBytes)
+	for i := 0; i < count && err == nil; i++ {
+		_, err = io.ReadFull(stream, shard)
+	}
+	return err
+}
+
+func selfSigned() (server, client *tls.Config, err error) {
+	const name = "floor"
+	public, key, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	template := &x509.Certificate{SerialNumber: big.NewInt(1), DNSNames: []string{name}, NotAfter: time.Now().Add(time.Hour)}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, public, key)
+	if err != nil {
+		return nil, nil, err
+	}
+	certificate, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, nil, err
+	}
+	server = &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key}}, NextProtos: []string{name}}
+	client = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: name, NextProtos: []string{name}}
+	client.RootCAs.AddCert(certificate)
+	return server, client, nil
+}
