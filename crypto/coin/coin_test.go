@@ -50,7 +50,8 @@ func TestAnySendersGiveTheSameCoin(t *testing.T) {
 		n, f := size[0], size[1]
 		all := schemes(t, n, f, 0)
 		for name := range 20 {
-			if value(t, all, name, random.Perm(n)[:f+1]...) != value(t, all, name, random.Perm(n)[:f+1]...) {
+			some, others := random.Perm(n)[:f+1], random.Perm(n)[:f+1]
+			if value(t, all, name, some...) != value(t, all, name, others...) {
 				t.Fatalf("n=%d: coin %d has two values", n, name)
 			}
 		}
