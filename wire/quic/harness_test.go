@@ -41,6 +41,12 @@ func freeAddress(t *testing.T, host string) string {
 // held maps an address to the socket that reserves it until its replica starts.
 var held sync.Map
 
+func release(address string) {
+	if conn, ok := held.LoadAndDelete(address); ok {
+		_ = conn.(*net.UDPConn).Close()
+	}
+}
+
 func clusterOn(t *testing.T, host string, n int) []Config {
 	t.Helper()
 	peers := make([]Peer, n)
@@ -90,9 +96,7 @@ func startNode(t *testing.T, c Config) *node {
 	t.Helper()
 	n := &node{t: t, session: map[int]uint64{}, seen: map[EventKind][]Event{}}
 	c.Logger = slog.New(slog.NewTextHandler(&n.log, nil))
-	if conn, ok := held.LoadAndDelete(c.Listen); ok {
-		_ = conn.(*net.UDPConn).Close()
-	}
+	release(c.Listen)
 	var err error
 	if n.Transport, err = Listen(c); err != nil {
 		t.Fatal(err)
@@ -180,7 +184,7 @@ func sameConnection(a, b *node) bool {
 	return ours != nil && bytes.Equal(ours, secret(b, a.config.Self))
 }
 
-// linked starts the replicas, the highest first so that no two dial each other.
+// linked starts the replicas, the highest first so that two rarely dial each other.
 func linked(t *testing.T, configs []Config) []*node {
 	t.Helper()
 	nodes := make([]*node, len(configs))

@@ -166,3 +166,12 @@ func TestBadConfig(t *testing.T) {
 		}
 	}
 }
+
+func TestWildcardListener(t *testing.T) {
+	configs := cluster(t, 2)
+	release(configs[0].Listen)
+	configs[0].Listen = strings.TrimPrefix(configs[0].Listen, "127.0.0.1")
+	nodes := linked(t, configs)
+	exchange(t, nodes[0], nodes[1], wire.LaneShards, strings.Repeat("x", 200_000))
+	exchange(t, nodes[1], nodes[0], wire.LaneShards, strings.Repeat("y", 200_000))
+}

@@ -18,5 +18,9 @@ func openSocket(address string, log *slog.Logger) (net.PacketConn, error) {
 	case err != nil:
 		return nil, fmt.Errorf("cannot listen for replicas on %q: %w", address, err)
 	}
-	return conn, nil
+	socket, err := tune(conn.(*net.UDPConn), log)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("setting up UDP %s: %w", address, err), conn.Close())
+	}
+	return socket, nil
 }
