@@ -1,0 +1,58 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// The ledger's errors wrap these, adding the particulars and the remedy.
+var (
+	ErrMissing     = errors.New("no ledger")
+	ErrLocked      = errors.New("data folder is locked")
+	ErrForeign     = errors.New("foreign data folder")
+	ErrNewerFormat = errors.New("newer ledger format")
+	ErrCorrupt     = errors.New("corrupt ledger")
+	ErrPruned      = errors.New("pruned")
+	ErrNotFound    = errors.New("not in the ledger")
+	ErrClosed      = errors.New("the ledger is closed")
+)
+
+var (
+	errChecksum  = errors.New("checksum mismatch")
+	errMalformed = errors.New("malformed record")
+)
+
+func corrupt(what string, cause error) error {
+	return fmt.Errorf("%w: %s: %v; move the data folder away and start with --rejoin", ErrCorrupt, what, cause)
+}
+
+// unreadable tells damaged or missing data from a system that refuses to read.
+func unreadable(what string, cause error) error {
+	var refusal syscall.Errno
+	if errors.As(cause, &refusal) && !errors.Is(cause, fs.ErrNotExist) && !pebble.IsCorruptionError(cause) {
+		return fmt.Errorf("cannot read %s: %w", what, cause)
+	}
+	return corrupt(what, cause)
+}
+
+func (v *view) pruned(what string) error {
+	return fmt.Errorf("%s is %w: this replica retains the log from index %d (height %d); read from there, or ask a replica with a larger retain_mb",
+		what, ErrPruned, v.FirstIndex, v.FirstHeight)
+}
+
+// stopped words the failure that ends all writing.
+func stopped(dir string, cause error) error {
+	switch {
+	case errors.Is(cause, ErrCorrupt):
+		return cause
+	case pebble.IsCorruptionError(cause):
+		return corrupt(dir, cause)
+	case errors.Is(cause, syscall.ENOSPC), errors.Is(cause, syscall.EDQUOT):
+		return fmt.Errorf("the disk of %s is full (%w); nothing acknowledged is lost: make room and start again", dir, cause)
+	}
+	return fmt.Errorf("cannot write to %s (%w); nothing acknowledged is lost: check the disk and start again", dir, cause)
+}

@@ -1,0 +1,205 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/mibft/mib/ledger/internal/failstop"
+	"github.com/mibft/mib/ledger/internal/segment"
+)
+
+const (
+	formatVersion = 1
+	formatPrefix  = "mib ledger format "
+
+	// The version is also outside Pebble, because a newer Pebble's files might
+	// not open here, and must not be touched.
+	formatFile    = "FORMAT"
+	lockFile      = "LOCK"
+	watermarkFile = "WATERMARK"
+	storeDir      = "pebble"
+	draftDir      = "pebble.new"
+	bodiesDir     = "bodies"
+	idsDir        = "ids"
+	journalDir    = "journal"
+)
+
+// newLedger fills in defaults. It opens nothing.
+func newLedger(dir string, o Options) (*Ledger, error) {
+	if o.Replica < 0 || o.Replica >= maxReplicas {
+		return nil, fmt.Errorf("ledger: replica %d is not between 0 and %d", o.Replica, maxReplicas-1)
+	}
+	if o.RetainBytes < 0 || o.MemoryBytes < 0 {
+		return nil, errors.New("ledger: RetainBytes and MemoryBytes cannot be negative")
+	}
+	if o.FS == nil {
+		o.FS = vfs.Default
+	}
+	if o.Logger == nil {
+		o.Logger = slog.New(slog.DiscardHandler)
+	}
+	if o.MemoryBytes == 0 {
+		o.MemoryBytes = defaultMemory
+	}
+	o.MemoryBytes = max(o.MemoryBytes, minMemory)
+	guard := failstop.Wrap(o.FS, func(cause error) error { return stopped(dir, cause) })
+	return &Ledger{dir: dir, options: o, guard: guard}, nil
+}
+
+func (l *Ledger) path(name string) string { return l.guard.PathJoin(l.dir, name) }
+
+func (l *Ledger) has(name string) (bool, error) {
+	_, err := l.guard.Stat(l.path(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	if err != nil {
+		return false, fmt.Errorf("cannot read the data folder: %w", err)
+	}
+	return true, nil
+}
+
+func (l *Ledger) lockFolder() (err error) {
+	dir := l.dir
+	// Within a process, Pebble tells locks apart by their spelling alone.
+	if l.options.FS == vfs.Default {
+		if dir, err = filepath.Abs(dir); err == nil {
+			dir, err = filepath.EvalSymlinks(dir)
+		}
+	}
+	if err == nil {
+		l.lock, err = l.guard.Lock(l.guard.PathJoin(dir, lockFile))
+	}
+	var cannotOpen *fs.PathError
+	switch {
+	case err == nil:
+		return nil
+	case errors.As(err, &cannotOpen):
+		return stopped(l.dir, err)
+	}
+	return fmt.Errorf("%w: %s is in use by a running replica or mib verify; stop that first", ErrLocked, l.dir)
+}
+
+func parseFormat(data []byte) (version uint64, err error) {
+	number, ok := strings.CutPrefix(string(data), formatPrefix)
+	number, _, _ = strings.Cut(number, "\n")
+	version, err = strconv.ParseUint(strings.TrimSpace(number), 10, 64)
+	if !ok || err != nil || version == 0 {
+		return 0, errMalformed
+	}
+	return version, nil
+}
+
+// checkFormat refuses a folder that this program cannot read, without changing it.
+func (l *Ledger) checkFormat() error {
+	file, err := l.guard.Open(l.path(formatFile))
+	if err != nil {
+		return unreadable(l.path(formatFile), err)
+	}
+	data, err := io.ReadAll(io.LimitReader(file, 256))
+	var version uint64
+	if err = errors.Join(err, file.Close()); err == nil {
+		version, err = parseFormat(data)
+	}
+	if err != nil {
+		return unreadable(l.path(formatFile), err)
+	}
+	if version > formatVersion {
+		return fmt.Errorf("%w: %s has format %d and this program reads format %d; upgrade mib",
+			ErrNewerFormat, l.dir, version, formatVersion)
+	}
+	return nil
+}
+
+// Create makes an empty ledger in dir. It never overwrites one: the error then
+// wraps fs.ErrExist. A Create that was cut short leaves no ledger.
+func Create(dir string, o Options) error {
+	l, err := newLedger(dir, o)
+	if err != nil {
+		return err
+	}
+	if err := l.fail(l.guard.MkdirAll(dir, 0o700)); err != nil {
+		return err
+	}
+	if err := l.lockFolder(); err != nil {
+		return err
+	}
+	err = l.checkFolder()
+	switch {
+	case errors.Is(err, ErrMissing):
+		err = l.fail(l.create())
+	case err == nil:
+		err = fmt.Errorf("%s holds a ledger: %w; choose another folder", dir, fs.ErrExist)
+	}
+	return errors.Join(err, l.release())
+}
+
+// checkFolder returns nil if the folder holds a ledger of a known format.
+func (l *Ledger) checkFolder() error {
+	hasStore, err := l.has(storeDir)
+	if err != nil {
+		return err
+	}
+	if err := l.checkFormat(); hasStore || errors.Is(err, ErrNewerFormat) {
+		return err
+	}
+	return fmt.Errorf("%w in %s: check the path and the mount; if the disk was lost, start once with --rejoin", ErrMissing, l.dir)
+}
+
+// create builds the store under another name, so that it appears atomically.
+func (l *Ledger) create() error {
+	disk := l.guard
+	err := errors.Join(
+		disk.RemoveAll(l.path(draftDir)),
+		disk.MkdirAll(l.path(bodiesDir), 0o700),
+		disk.MkdirAll(l.path(idsDir), 0o700),
+		disk.MkdirAll(l.path(journalDir), 0o700),
+		l.writeFile(formatFile, fmt.Appendf(nil, "%s%d\n", formatPrefix, formatVersion)),
+		l.writeFile(watermarkFile, appendWatermark(nil, 0, 0)),
+	)
+	if err == nil {
+		err = l.createStore()
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(
+		segment.SyncDir(disk, l.dir),
+		disk.Rename(l.path(draftDir), l.path(storeDir)),
+		segment.SyncDir(disk, l.dir),
+		segment.SyncDir(disk, disk.PathDir(filepath.Clean(l.dir))),
+	)
+}
+
+func (l *Ledger) writeFile(name string, data []byte) error {
+	file, err := l.guard.Create(l.path(name), vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
+func (l *Ledger) createStore() error {
+	db, err := pebble.Open(l.path(draftDir), storeOptions(l.guard, l.options))
+	if err != nil {
+		return err
+	}
+	empty := view{State: State{FirstHeight: 1}, firstHeader: 1}
+	b := &batch{inner: db.NewBatch()}
+	b.set(keyOwner, owner{l.options.Cluster, l.options.Replica}.append(nil))
+	b.set(keyProgress, empty.appendProgress(nil))
+	b.set(keyCommits, appendNumbers(nil, 0))
+	err = l.commit(b, true)
+	b.close()
+	return errors.Join(err, db.Close())
+}

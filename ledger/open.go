@@ -1,0 +1,164 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/ledger/internal/segment"
+)
+
+// Open opens the ledger that Create made in dir, and recovers it from a crash.
+// It reads the newest block's entry and the journal's keys, never the chain.
+func Open(dir string, o Options) (*Ledger, error) {
+	l, err := newLedger(dir, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.checkFolder(); err != nil {
+		return nil, err
+	}
+	if err := l.lockFolder(); err != nil {
+		return nil, err
+	}
+	err = l.load()
+	if failure := l.Err(); failure != nil {
+		err = failure // any other error may merely follow from it
+	}
+	if err != nil {
+		_ = l.release()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Ledger) load() error {
+	options := storeOptions(l.guard, l.options)
+	options.ErrorIfNotExists = true
+	db, err := pebble.Open(l.path(storeDir), options)
+	if err != nil {
+		return unreadable(l.path(storeDir), err)
+	}
+	l.db = db
+	adopting, err := l.checkOwner()
+	if err != nil {
+		return err
+	}
+	head, err := l.loadView()
+	if err != nil {
+		return err
+	}
+	if err := l.loadJournal(); err != nil {
+		return unreadable("the journal in "+l.dir, err)
+	}
+	if err := l.openWatermark(head.header.Height, l.journal.commits); err != nil {
+		return err
+	}
+	if err := l.openStreams(&head); err != nil {
+		return err
+	}
+	if adopting {
+		if err := l.adopt(); err != nil {
+			return err
+		}
+	}
+	return l.fail(l.sweep(&head))
+}
+
+func (l *Ledger) checkOwner() (adopting bool, err error) {
+	var found owner
+	err = l.get(keyOwner, func(value []byte) (err error) {
+		found, err = parseOwner(value)
+		return err
+	})
+	o := &l.options
+	switch {
+	case err != nil:
+		return false, unreadable("the owner of "+l.dir, err)
+	case found.cluster != o.Cluster:
+		return false, fmt.Errorf("%w: %s belongs to another cluster (%x, not %x); use this cluster's data folder, or restore the cluster.toml that it was made with",
+			ErrForeign, l.dir, found.cluster[:8], o.Cluster[:8])
+	case found.replica != o.Replica && !o.Adopt:
+		return false, fmt.Errorf("%w: %s belongs to replica %d, not %d; if it was copied to replace a lost disk, start once with --rejoin",
+			ErrForeign, l.dir, found.replica, o.Replica)
+	}
+	return found.replica != o.Replica, nil
+}
+
+// loadView restores the view and returns the newest entry.
+func (l *Ledger) loadView() (head entry, err error) {
+	var v view
+	err = l.get(keyProgress, func(value []byte) (err error) {
+		v, err = parseProgress(value)
+		return err
+	})
+	head.header = block.Genesis(l.options.Cluster)
+	if err == nil && v.Head.Height > 0 {
+		head, err = l.readEntry(v.Head.Height)
+	}
+	if err != nil {
+		return entry{}, unreadable("the head of "+l.dir, err)
+	}
+	v.Head, v.changed = head.header, make(chan struct{})
+	l.view.Store(&v)
+	return head, nil
+}
+
+func (l *Ledger) openStreams(head *entry) error {
+	size := int64(maxSegmentSize)
+	if l.options.RetainBytes > 0 {
+		size = min(max(l.options.RetainBytes/retentionSteps, minSegmentSize), maxSegmentSize)
+	}
+	l.bodies = stream{what: "body", key: bodyKey, folder: l.segments(bodiesDir), segmentSize: size}
+	l.ids = stream{what: "IDs", key: idsKey, folder: l.segments(idsDir), segmentSize: size}
+	if err := l.resume(&l.bodies, head.body.end()); err != nil {
+		return err
+	}
+	return l.resume(&l.ids, head.ids.end())
+}
+
+// segments bypasses the guard: segment writers report their own errors.
+func (l *Ledger) segments(name string) segment.Folder {
+	return segment.Folder{FS: l.options.FS, Dir: l.path(name)}
+}
+
+// resume goes on after the last committed blob, over any torn tail.
+func (l *Ledger) resume(s *stream, end segment.Position) error {
+	if end.Offset > 0 {
+		info, err := s.folder.FS.Stat(s.folder.Path(end.Segment))
+		if err == nil && info.Size() < end.Offset {
+			err = fmt.Errorf("it has %d bytes instead of %d", info.Size(), end.Offset)
+		}
+		if err != nil {
+			return unreadable(s.folder.Path(end.Segment), err)
+		}
+	}
+	s.writer = segment.NewWriter(s.folder, end)
+	return nil
+}
+
+// adopt takes over another replica's folder, whose promises are not ours.
+func (l *Ledger) adopt() error {
+	b := l.newBatch()
+	defer b.close()
+	l.journal.drop(b, ^uint64(0))
+	clear(l.journal.segments)
+	b.set(keyOwner, owner{l.options.Cluster, l.options.Replica}.append(nil))
+	return l.commit(b, true)
+}
+
+// sweep removes the segments that a crash left unreferenced. It also restores
+// empty folders, which some ways of copying leave out.
+func (l *Ledger) sweep(head *entry) error {
+	for _, name := range []string{bodiesDir, idsDir, journalDir} {
+		if err := l.fail(l.guard.MkdirAll(l.path(name), 0o700)); err != nil {
+			return err
+		}
+	}
+	if err := l.fail(segment.SyncDir(l.guard, l.dir)); err != nil {
+		return err
+	}
+	return errors.Join(l.sweepStreams(head.body.at.Segment, head.ids.at.Segment), l.journal.sweep())
+}
