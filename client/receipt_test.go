@@ -1,0 +1,96 @@
+package client
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"strings"
+	"testing"
+)
+
+// sampleReceipt is the JSON that a replica serves for "d", at index 3.
+func sampleReceipt() (*mockLog, []byte) {
+	l := newMockLog(1)
+	l.add("a")
+	l.add("b", "c", "d", "e", "f")
+	return l, must(json.Marshal(l.receipt(3)))
+}
+
+func TestReceiptsHaveTheJSONOfTheAPI(t *testing.T) {
+	l, served := sampleReceipt()
+	c, ctx := l.connect(t, Options{})
+	built := must(c.SubmitBatch(ctx, asBytes([]string{"d", "e", "f"})))[0]
+	for _, r := range []Receipt{built, must(c.Receipt(ctx, 3)), must(ParseReceipt(append([]byte("\ufeff"), served...)))} {
+		if got := must(json.Marshal(r)); !bytes.Equal(got, served) {
+			t.Errorf("got %s\nwant %s", got, served)
+		}
+	}
+}
+
+func TestEveryFieldOfAReceiptIsChecked(t *testing.T) {
+	l, served := sampleReceipt()
+	cluster := &Cluster{l.config}
+	for name, change := range map[string]func(*Receipt){
+		"version":         func(r *Receipt) { r.Version++ },
+		"cluster":         func(r *Receipt) { r.Cluster[0]++ },
+		"id":              func(r *Receipt) { r.ID[0]++ },
+		"index":           func(r *Receipt) { r.Index++ },
+		"index far away":  func(r *Receipt) { r.Index += 1 << 32 },
+		"height":          func(r *Receipt) { r.Height++ },
+		"both heights":    func(r *Receipt) { r.Height++; r.Header.Height++ },
+		"both indexes":    func(r *Receipt) { r.Index++; r.Header.FirstIndex++ },
+		"count":           func(r *Receipt) { r.Header.Count++ },
+		"accepted":        func(r *Receipt) { r.Header.Accepted[0] = 0 },
+		"accepted twice":  func(r *Receipt) { r.Header.Accepted = []int{1, 5, 5} },
+		"accepted beyond": func(r *Receipt) { r.Header.Accepted = []int{1, 5, 999} },
+		"parent":          func(r *Receipt) { r.Header.Parent[0]++ },
+		"root":            func(r *Receipt) { r.Header.TxRoot[0]++ },
+		"hash":            func(r *Receipt) { r.Header.Hash[0]++ },
+		"signature":       func(r *Receipt) { r.Certificate[0].Signature[0]++ },
+		"short signature": func(r *Receipt) { r.Certificate[0].Signature = nil },
+		"signer":          func(r *Receipt) { r.Certificate[0].Replica = -1 },
+		"one signer":      func(r *Receipt) { r.Certificate = r.Certificate[1:] },
+		"repeated signer": func(r *Receipt) { r.Certificate[0] = r.Certificate[1] },
+		"proof":           func(r *Receipt) { r.Proof[0]++ },
+		"no proof":        func(r *Receipt) { r.Proof = nil },
+	} {
+		r := must(ParseReceipt(served))
+		if err := r.VerifyTx(cluster, []byte("d")); err != nil {
+			t.Fatal(err)
+		}
+		change(&r)
+		if err := r.Verify(cluster); !errors.Is(err, ErrInvalid) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	r := must(ParseReceipt(served))
+	if err := r.VerifyTx(cluster, []byte("e")); !errors.Is(err, ErrInvalid) {
+		t.Errorf("another transaction: %v", err)
+	}
+	other := &Cluster{newMockLog(2).config}
+	r.Cluster = other.ID()
+	if err := r.Verify(other); !errors.Is(err, ErrInvalid) {
+		t.Errorf("other keys: %v", err)
+	}
+}
+
+func TestANewerReceiptIsRefusedByName(t *testing.T) {
+	if _, err := ParseReceipt([]byte(`{"version":2,"proof":[]}`)); err == nil || !strings.Contains(err.Error(), "version 2 is newer") {
+		t.Fatal(err)
+	}
+}
+
+func FuzzParseReceipt(f *testing.F) {
+	l, served := sampleReceipt()
+	f.Add(served)
+	f.Add([]byte(`{"version":1,"header":{"accepted":[-1]},"certificate":[{}]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		r, err := ParseReceipt(data)
+		if err != nil || r.Verify(&Cluster{l.config}) != nil {
+			return
+		}
+		if r.Index >= l.length || Hash(l.receipt(r.Index).ID) != r.ID {
+			t.Fatalf("a false receipt verifies: %s", data)
+		}
+	})
+}

@@ -1,0 +1,67 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"sync"
+)
+
+// ReplicaStatus is what one replica says of itself. Only Certified is checked,
+// against that block's certificate; the other figures are its own word.
+type ReplicaStatus struct {
+	Replica int    `json:"replica"`
+	URL     string `json:"url"`
+	// Err says why the replica gave no usable answer. The rest is then zero.
+	Err error `json:"-"`
+
+	Ready      bool `json:"ready"`
+	CatchingUp bool `json:"catching_up"`
+	Stranded   bool `json:"stranded"` // its peers no longer retain the blocks that it lacks
+
+	Height     uint64 `json:"height"`
+	HeadHash   Hash   `json:"head_hash"`
+	Certified  uint64 `json:"certified"`   // the height up to which blocks have certificates
+	Committed  uint64 `json:"committed"`   // transactions in its log
+	FirstIndex uint64 `json:"first_index"` // the oldest that it retains
+
+	PeersConnected int `json:"peers_connected"`
+	MempoolTxs     int `json:"mempool_txs"`
+}
+
+// Status asks every replica once, and returns their answers in order.
+func (c *Client) Status(ctx context.Context) []ReplicaStatus {
+	op := c.begin(ctx, reading)
+	defer op.finish()
+	statuses := make([]ReplicaStatus, c.cluster.N())
+	var asking sync.WaitGroup
+	for replica := range statuses {
+		asking.Go(func() {
+			status, err := op.session(replica).checkedStatus()
+			status.Replica, status.URL, status.Err = replica, c.cluster.url(replica), err
+			statuses[replica] = status
+		})
+	}
+	asking.Wait()
+	return statuses
+}
+
+func (s session) checkedStatus() (ReplicaStatus, error) {
+	claim, err := s.status()
+	if err != nil {
+		return ReplicaStatus{}, err
+	}
+	if claim.Replica != s.replica {
+		return ReplicaStatus{}, fmt.Errorf("it says that it is replica %d: check the api addresses in cluster.toml", claim.Replica)
+	}
+	if claim.Certified > 0 {
+		if _, err := s.header(claim.Certified); err != nil {
+			return ReplicaStatus{}, fmt.Errorf("it claims block %d: %w", claim.Certified, err)
+		}
+	}
+	return ReplicaStatus{
+		Ready: claim.Ready, CatchingUp: claim.CatchingUp, Stranded: claim.Stranded,
+		Height: claim.Height, HeadHash: Hash(claim.HeadHash), Certified: claim.Certified,
+		Committed: claim.Committed, FirstIndex: claim.FirstIndex,
+		PeersConnected: claim.PeersConnected, MempoolTxs: claim.MempoolTxs,
+	}, nil
+}
