@@ -62,3 +62,39 @@ type PeerStats struct {
 	RTT           time.Duration
 	Faults        map[string]uint64 // provable faults by kind
 }
+
+// Stats returns the current figures, or the last ones of a stopped replica.
+func (r *Replica) Stats() Stats {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	c := r.core.Stats()
+	s := Stats{
+		Height: c.Height, Committed: c.Committed, Certified: c.Certified, Stable: c.Stable, OpenEpochs: c.OpenEpochs,
+		OneStepDecisions: c.OneStepDecisions, BackupDecisions: c.BackupDecisions, Coins: c.Coins,
+		AcceptedProposals: c.AcceptedProposals, RejectedProposals: c.RejectedProposals, OwnRejected: c.OwnRejected,
+		ProposedBytes: c.ProposedBytes, DuplicateBytes: c.DuplicateBytes,
+		HandedOverTxs: c.HandedOverTxs, FetchedBlocks: c.FetchedBlocks, BusyRefusals: r.room.refused.Load(),
+		MempoolTxs: c.MempoolTxs, MempoolBytes: r.room.used.Load(), MempoolLimitBytes: r.room.limit,
+		QueuedJobs: r.workers.epochs.len() + r.workers.catchUp.len(), QueuedJournal: r.disk.journalBytes, QueuedBlocks: c.QueuedBlocks,
+		Stages: r.timings.snapshot(), Peers: make([]PeerStats, len(r.faults.peers)),
+	}
+	s.CatchingUp, s.Stranded = r.core.Lag()
+	for i := range s.Peers {
+		if i != r.self {
+			s.Peers[i] = r.peerStats(i)
+		}
+	}
+	return s
+}
+
+func (r *Replica) peerStats(peer int) PeerStats {
+	link := r.links.transport.Stats(peer)
+	s := PeerStats{
+		Connected: link.Connected, Height: r.core.PeerHeight(peer), BytesSent: link.BytesSent, BytesReceived: link.BytesReceived,
+		QueuedBytes: link.QueuedBytes, RTT: link.RTT, Faults: map[string]uint64{},
+	}
+	for kind, count := range r.faults.peers[peer].kinds {
+		s.Faults[string(kind)] = count.total
+	}
+	return s
+}

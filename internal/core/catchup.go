@@ -89,7 +89,7 @@ func (c *Core) behind() bool {
 	if u.stuckSince == 0 || u.stuckAt != c.certified {
 		u.stuckAt, u.stuckSince = c.certified, c.now
 	}
-	return c.ranks.height > c.tip.Height+uint64(c.cfg.Overlap) || c.due(u.stuckSince+max(minFetchDelay, 2*c.pace.latency))
+	return c.farBehind() || c.due(u.stuckSince+max(minFetchDelay, 2*c.pace.latency))
 }
 
 // expireRequests gives up on slow peers and counts the remaining requests.
@@ -244,6 +244,13 @@ func (c *Core) adopt(b *heldBlock) {
 			"more than f replicas are faulty, or this data folder is from another run of the cluster", h.Height))
 	}
 }
+
+// farBehind reports whether the peers have dropped the epochs that come next.
+func (c *Core) farBehind() bool { return c.ranks.height > c.tip.Height+uint64(c.cfg.Overlap) }
+
+// Lag reports whether the replica is catching up, and whether it cannot because
+// its peers have pruned what it lacks.
+func (c *Core) Lag() (catchingUp, stranded bool) { return c.farBehind(), c.stranded() }
 
 // stranded reports whether the next block is below what the peers retain.
 func (c *Core) stranded() bool {

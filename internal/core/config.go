@@ -105,7 +105,6 @@ func (s Stage) String() string {
 type Stats struct {
 	Height, Committed, Certified, Stable uint64
 	OpenEpochs                           int
-	CatchingUp, Stranded                 bool
 
 	OneStepDecisions, BackupDecisions, Coins          uint64
 	AcceptedProposals, RejectedProposals, OwnRejected uint64

@@ -122,7 +122,6 @@ func (c *Core) Stats() Stats {
 	s := c.stats
 	s.Height, s.Committed = c.stored.Height, c.stored.End()
 	s.Certified, s.Stable = c.servable, c.stable
-	s.CatchingUp, s.Stranded = c.ranks.height > c.tip.Height+uint64(c.cfg.Overlap), c.stranded()
 	s.MempoolTxs, s.QueuedBlocks = c.pool.Len(), int(c.tip.Height-c.stored.Height)
 	for _, e := range c.epochs {
 		if e.number > c.stable {

@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"fmt"
+	"os"
+	"runtime/debug"
+
+	"github.com/mibft/mib/internal/ablation"
+	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/window"
+)
+
+const (
+	megabyte = 1 << 20
+	// The program, its stacks and the runtime.
+	baseBytes = 32 * megabyte
+	// The least that the queues, caches and epochs can work with.
+	leastWorkingBytes = 96 * megabyte
+	// A proposal exists as shards, ciphertext and plaintext, at most about this
+	// many times its size at once.
+	proposalCopies = 3
+)
+
+// budget divides a replica's memory. About a quarter is left to the garbage collector.
+type budget struct {
+	heap        int64
+	ledger      int64
+	mempool     int64
+	fetch       int
+	linkQueue   int // per peer, lane and direction
+	linkWindow  int // per peer
+	batch       mempool.Limit
+	epochsAhead int
+}
+
+func newBudget(r *config.Replica) (budget, error) {
+	c := r.Cluster
+	fixed := window.Bytes(c.DuplicateWindow) + baseBytes
+	working := r.MemoryMB*megabyte - fixed
+	if working < leastWorkingBytes {
+		return budget{}, fmt.Errorf("memory_mb = %d is too small for a duplicate window of %d transactions: set it to at least %d",
+			r.MemoryMB, c.DuplicateWindow, (fixed+leastWorkingBytes)/megabyte+1)
+	}
+	perPeer := working / (c.N - 1)
+	b := budget{
+		heap:        int64(working) * 7 / 8,
+		ledger:      int64(clamp(working/8, 16*megabyte, 128*megabyte)),
+		mempool:     int64(working / 8),
+		fetch:       working / 12,
+		linkQueue:   clamp(perPeer/48, 256<<10, 4*megabyte),
+		linkWindow:  clamp(perPeer/4, 3*megabyte/2, 96*megabyte),
+		batch:       mempool.Limit{Txs: c.MaxBatchTxs, Bytes: min(c.MaxBatchBytes, working/3/(c.Overlap*c.N*proposalCopies))},
+		epochsAhead: c.Overlap,
+	}
+	if r.BatchTxs > 0 {
+		// The operator has chosen the batch, and answers for its memory.
+		b.batch = mempool.Limit{Txs: min(r.BatchTxs, c.MaxBatchTxs), Bytes: c.MaxBatchBytes}
+	}
+	if ablation.Off(ablation.Overlap) {
+		b.epochsAhead = 1
+	}
+	return b, ablation.Err()
+}
+
+func clamp(value, least, most int) int { return min(max(value, least), most) }
+
+// TuneRuntime sets the garbage collector for a process that runs this one
+// replica and nothing else. GOMEMLIMIT and GOGC in the environment prevail.
+func TuneRuntime(r *config.Replica) {
+	b, err := newBudget(r)
+	if err != nil {
+		return // Start reports it
+	}
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(b.heap)
+	}
+	if os.Getenv("GOGC") == "" {
+		// Each collection empties the buffer pools, so have fewer of them.
+		debug.SetGCPercent(200)
+	}
+}

@@ -1,0 +1,129 @@
+package pipeline
+
+import (
+	"sync"
+	"time"
+
+	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/protocol"
+)
+
+// mail is what other goroutines have left for the loop.
+type mail struct {
+	submissions []*Submission
+	jobs        []*core.Job
+	synced      uint64 // journal records, or 0 for no news
+	stored      uint64 // ledger writes, or 0 for no news
+	err         error
+}
+
+// inbox collects mail. Whatever is in it is paid for elsewhere, so it needs no bound.
+type inbox struct {
+	mu     sync.Mutex
+	mail   mail
+	signal chan struct{}
+}
+
+func (i *inbox) post(add func(*mail)) {
+	i.mu.Lock()
+	add(&i.mail)
+	i.mu.Unlock()
+	select {
+	case i.signal <- struct{}{}:
+	default:
+	}
+}
+
+// swap trades handled mail, for its memory, against the waiting mail.
+func (i *inbox) swap(old mail) mail {
+	clear(old.submissions)
+	clear(old.jobs)
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	waiting := i.mail
+	i.mail = mail{submissions: old.submissions[:0], jobs: old.jobs[:0]}
+	return waiting
+}
+
+// now is the core's clock, which must be above zero.
+func (r *Replica) now() time.Duration { return time.Since(r.started) + time.Hour }
+
+func (r *Replica) run() {
+	setStage(labelCore)
+	err := r.loop()
+	r.mu.Lock()
+	r.stopped = true
+	r.mu.Unlock()
+	if closeErr := r.release(); err == nil {
+		err = closeErr
+	}
+	r.err = err
+	close(r.done)
+}
+
+func (r *Replica) loop() error {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var m mail
+	for {
+		select {
+		case <-r.stop:
+			return nil
+		case <-r.ledger.Failed():
+			return r.ledger.Err()
+		case <-r.links.transport.Ready():
+		case <-r.inbox.signal:
+		case <-timer.C:
+		}
+		if m = r.inbox.swap(m); m.err != nil {
+			return m.err
+		}
+		wake, err := r.step(&m)
+		if err != nil {
+			return err
+		}
+		if wake == 0 {
+			timer.Stop()
+		} else {
+			timer.Reset(wake - r.now())
+		}
+	}
+}
+
+// step gives the core all that has happened, and starts all that it asks for.
+func (r *Replica) step(m *mail) (wake time.Duration, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.core.SetTime(r.now())
+	r.disk.report(r.core, m)
+	for _, job := range m.jobs {
+		r.core.Finish(job)
+	}
+	r.links.deliver(r.core, host{r})
+	for _, s := range m.submissions {
+		r.submit(s)
+	}
+	wake = r.core.Flush()
+	r.disk.flush()
+	r.links.transport.Flush()
+	r.raiseAlarms()
+	return wake, r.core.Err()
+}
+
+// host is the replica as the core sees it.
+type host struct{ r *Replica }
+
+func (h host) Run(job *core.Job) { h.r.workers.run(job) }
+
+func (h host) Acknowledge(t *mempool.Ticket) { h.r.acknowledge(t) }
+
+func (h host) Observe(stage core.Stage, took time.Duration) { h.r.timings.stages[stage].observe(took) }
+
+func (h host) Warn(err error) { h.r.warn(err) }
+
+func (h host) Accuse(fault protocol.Fault) {
+	if h.r.faults.record(fault, h.r.now()) {
+		h.r.links.transport.Throttle(fault.Replica, floodPause)
+	}
+}

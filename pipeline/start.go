@@ -1,0 +1,136 @@
+package pipeline
+
+import (
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/threshold"
+	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/ledger"
+	"github.com/mibft/mib/ledger/block"
+)
+
+// Start opens the ledger, restores the open epochs and joins the cluster. It
+// does not wait for any peer.
+func Start(c Config) (*Replica, error) {
+	b, err := newBudget(c.Replica)
+	if err != nil {
+		return nil, err
+	}
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	n := c.Replica.Cluster.N
+	r := &Replica{
+		self: c.Replica.Index, log: c.Logger, started: time.Now(), links: newLinks(n, c.Logger), faults: newFaultLog(n, c.Logger),
+		waiters: waiters{}, inbox: inbox{signal: make(chan struct{}, 1)}, room: room{limit: b.mempool},
+		stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	if r.ledger, err = openLedger(c, b); err != nil {
+		return nil, err
+	}
+	r.disk, r.workers = newDisk(r.ledger, &r.inbox, &r.timings), newWorkers(&r.inbox)
+	if err = r.recover(c, b); err == nil {
+		err = r.links.listen(c, b, r.core.MaxFrames())
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.release())
+	}
+	state := r.ledger.State()
+	r.log.Info("replica started", "protocol", c.Replica.Cluster.Protocol.Name, "n", n, "f", c.Replica.Cluster.F,
+		"height", state.Head.Height, "committed", state.Head.End(), "took", time.Since(r.started).Round(time.Millisecond))
+	go r.run()
+	return r, nil
+}
+
+func openLedger(c Config, b budget) (*ledger.Ledger, error) {
+	r := c.Replica
+	options := ledger.Options{
+		Cluster: r.Cluster.ID, Replica: r.Index, Adopt: c.Rejoin, Logger: c.Logger,
+		MemoryBytes: b.ledger, RetainBytes: int64(r.RetainMB) * megabyte, DuplicateWindow: uint64(r.Cluster.DuplicateWindow),
+	}
+	setStage(labelLedger) // for Pebble's goroutines to inherit
+	defer setStage(labelNone)
+	l, err := ledger.Open(r.DataDir, options)
+	if c.Rejoin && errors.Is(err, ledger.ErrMissing) {
+		if err = ledger.Create(r.DataDir, options); err == nil {
+			l, err = ledger.Open(r.DataDir, options)
+		}
+	}
+	if c.Rejoin && err == nil {
+		c.Logger.Warn("rejoining: promises lost with the old disk may be broken, so this replica counts among the f faulty ones " +
+			"until it has caught up and the epochs that were open have passed")
+	}
+	return l, err
+}
+
+// recover builds the core from the ledger and the journal.
+func (r *Replica) recover(c Config, b budget) error {
+	if err := r.loadWindow(c.Replica.Cluster.DuplicateWindow); err != nil {
+		return err
+	}
+	cfg := coreConfig(c.Replica, b)
+	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
+	var err error
+	if c.Misbehave != "" {
+		if cfg.Network, err = misbehave(c.Misbehave, cfg, r.links); err != nil {
+			return err
+		}
+		r.log.Warn("THIS REPLICA IS BYZANTINE ON PURPOSE AND COUNTS AMONG THE f FAULTY ONES", "misbehave", c.Misbehave)
+	}
+	state := r.ledger.State()
+	r.core, err = core.New(cfg, core.Ledger{Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight})
+	if err != nil {
+		return err
+	}
+	r.core.SetTime(r.now())
+	return r.ledger.ReplayJournal(func(_ uint64, record []byte) error { return r.core.Restore(record) })
+}
+
+func (r *Replica) loadWindow(size int) (err error) {
+	if r.window, err = window.New(size, rand.Uint64()); err != nil {
+		return err
+	}
+	err = r.ledger.RecentIDs(uint64(size), func(first uint64, ids []block.ID) {
+		if r.window.Next() == 0 {
+			r.window.Reset(first)
+		}
+		r.window.Append(ids)
+	})
+	if err != nil {
+		return fmt.Errorf("rebuilding the duplicate window: %w", err)
+	}
+	return nil
+}
+
+func coreConfig(r *config.Replica, b budget) core.Config {
+	c := r.Cluster
+	return core.Config{
+		Params: core.Params{
+			Cluster: c.ID, Protocol: c.Protocol, N: c.N, F: c.F, Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow,
+			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes},
+		},
+		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch,
+		Suite:  threshold.New(c.ID, c.Keys, r.Secret, cryptorand.Reader),
+		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+	}
+}
+
+// release stops the goroutines and frees all that the replica holds. The loop
+// is not running.
+func (r *Replica) release() error {
+	r.links.close()
+	r.workers.close()
+	r.disk.close()
+	if r.window != nil {
+		r.window.Close()
+	}
+	return r.ledger.Close()
+}
