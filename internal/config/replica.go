@@ -13,7 +13,7 @@ import (
 // Defaults and limits of a replica's own settings.
 const (
 	DefaultMemoryMB = 512
-	MinMemoryMB     = 64
+	MinMemoryMB     = 128
 	MaxMemoryMB     = 1 << 20
 
 	MaxRetainMB = 1 << 30

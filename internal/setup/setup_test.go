@@ -104,7 +104,7 @@ func TestBadOptionsWriteNothing(t *testing.T) {
 		"without a port":     {AdminHost: "a:1"},
 		"overlap = -1":       {Overlap: -1},
 		"must exceed":        {DuplicateWindow: 1000, MaxBatchTxs: 100},
-		"memory_mb = 1 ":     {MemoryMB: 1},
+		"give --memory-mb":   {DuplicateWindow: 64 << 20},
 		"batch_txs = 100000": {BatchTxs: 100000},
 		"stop here":          {Progress: func(done, _ int) error { return map[int]error{2: errors.New("stop here")}[done] }},
 	} {

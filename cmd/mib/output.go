@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+)
+
+const progressInterval = 3 * time.Second
+
+// A printer buffers results. A failed write shows in flush.
+type printer struct {
+	out    *bufio.Writer
+	asJSON bool
+}
+
+func newPrinter(cmd *cobra.Command, asJSON bool) printer {
+	return printer{bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10), asJSON}
+}
+
+func (p printer) printf(format string, args ...any) { _, _ = fmt.Fprintf(p.out, format, args...) }
+
+// result prints value as a line of JSON, or else calls plain.
+func (p printer) result(value any, plain func()) error {
+	if p.asJSON {
+		return json.NewEncoder(p.out).Encode(value)
+	}
+	plain()
+	_, err := p.out.Write(nil) // reports an earlier failure
+	return err
+}
+
+func (p printer) flush() error { return p.out.Flush() }
+
+// only prints a command's single result.
+func (p printer) only(value any, plain func()) error {
+	if err := p.result(value, plain); err != nil {
+		return err
+	}
+	return p.flush()
+}
+
+// showProgress prints what describe returns, if anything, every few seconds
+// until stop. Quick work thus prints nothing.
+func showProgress(cmd *cobra.Command, describe func() string) (stop func()) {
+	done := make(chan struct{})
+	var showing sync.WaitGroup
+	showing.Go(func() {
+		for tick := time.Tick(progressInterval); ; {
+			select {
+			case <-done:
+				return
+			case <-tick:
+				if line := describe(); line != "" {
+					cmd.PrintErrln(line)
+				}
+			}
+		}
+	})
+	return func() { close(done); showing.Wait() }
+}
+
+// isTerminal takes any character device but the null one for a terminal.
+func isTerminal(stream io.Reader) bool {
+	file, ok := stream.(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	if err != nil || info.Mode()&os.ModeCharDevice == 0 {
+		return false
+	}
+	null, err := os.Stat(os.DevNull)
+	return err != nil || !os.SameFile(info, null)
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:@%+=-]+$`)
+
+// shellWord quotes a word of a command that the user is meant to paste.
+func shellWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

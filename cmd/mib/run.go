@@ -1,0 +1,70 @@
+package main
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mibft/mib"
+	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/pipeline"
+)
+
+var misbehaviourModes = []string{"silent", "split-votes", "equivocate", "bad-shards", "bad-shares", "flood"}
+
+func newRunCommand() *cobra.Command {
+	var (
+		dir    string
+		o      mib.Options
+		log    logFlags
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "run --dir D/replica-I",
+		Short: "Run one replica",
+		Long: `Runs the replica whose folder mib init wrote. Replicas may start in any order.
+SIGTERM or Ctrl-C stops it cleanly. If it fails, as on a full disk, it exits with
+status 1 and its last line says why.`,
+		Example: `  mib run --dir demo/replica-0
+  mib run --dir demo/replica-3 --rejoin   # once, after its disk was lost`,
+		Args: refuseArguments,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if asJSON {
+				log.format = "json"
+			}
+			o.Logger, err = log.logger(cmd)
+			if err := cmp.Or(requireDir(cmd, dir), err); err != nil {
+				return err
+			}
+			return runReplica(cmd, dir, o)
+		},
+	}
+	addDirFlag(cmd, &dir, "the replica's `FOLDER`")
+	cmd.Flags().BoolVar(&o.Rejoin, "rejoin", false, "start although the data folder was lost, or copied from a peer")
+	cmd.Flags().StringVar(&o.Misbehave, "misbehave", "", "be faulty on purpose, for tests; `MODE` is one of "+strings.Join(misbehaviourModes, ", "))
+	cmd.Flags().BoolVar(&asJSON, "json", false, "the same as --log-format json")
+	offerValues(cmd, "misbehave", misbehaviourModes...)
+	log.add(cmd, "info")
+	return cmd
+}
+
+func runReplica(cmd *cobra.Command, dir string, o mib.Options) error {
+	ctx, stop := untilSignal(cmd)
+	defer stop()
+	settings, err := config.LoadReplicaPublic(dir)
+	if err != nil {
+		return err
+	}
+	pipeline.TuneRuntime(settings)
+	replica, err := mib.Start(dir, o)
+	if err != nil {
+		return err
+	}
+	select {
+	case <-ctx.Done():
+		o.Logger.Info("stopping", "cause", "signal")
+	case <-replica.Done():
+	}
+	return replica.Close()
+}
