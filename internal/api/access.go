@@ -1,0 +1,113 @@
+package api
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+)
+
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// safetyHeaders go on every answer. The values are shared, so nothing may modify them.
+var safetyHeaders = http.Header{
+	"Cache-Control":                {"no-store"},
+	"Content-Security-Policy":      {contentPolicy},
+	"Cross-Origin-Resource-Policy": {"same-origin"},
+	"X-Content-Type-Options":       {"nosniff"},
+}
+
+var (
+	errOtherSite = refuse(http.StatusForbidden, "a page of another site may not use this replica; open the replica's own address, or call it from a server")
+	errOtherHost = refuse(http.StatusForbidden, "the Host header is not a name of this replica; use its IP address, localhost, or its name in cluster.toml")
+	errNoToken   = refuse(http.StatusUnauthorized, "the token is missing or wrong; send Authorization: Bearer and the contents of client.token")
+)
+
+// guard keeps out the pages of other sites, which a browser would otherwise let
+// reach a replica on loopback. Other clients send none of the headers it judges but Host.
+func (s *service) guard(next http.Handler, checkHost bool) http.Handler {
+	names := s.ownNames()
+	otherSite := s.serve(func(http.ResponseWriter, *http.Request) error { return errOtherSite })
+	otherHost := s.serve(func(http.ResponseWriter, *http.Request) error { return errOtherHost })
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for name, value := range safetyHeaders {
+			w.Header()[name] = value
+		}
+		switch {
+		case checkHost && !knownHost(r.Host, names):
+			otherHost.ServeHTTP(w, r)
+		case fromOtherSite(r):
+			otherSite.ServeHTTP(w, r)
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func fromOtherSite(r *http.Request) bool {
+	if origin := r.Header.Get("Origin"); origin != "" {
+		if u, err := url.Parse(origin); err != nil || u.Host == "" || !strings.EqualFold(u.Host, r.Host) {
+			return true
+		}
+	}
+	switch r.Header.Get("Sec-Fetch-Site") {
+	case "", "same-origin", "none":
+		return false
+	}
+	// Even "same-site" is foreign: every port of a host is one site. But a link
+	// to the status page tells the linking page nothing.
+	followsLink := r.Method == http.MethodGet && r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
+	return !followsLink
+}
+
+// knownHost defeats DNS rebinding, where a foreign name resolves to this
+// replica and so makes a foreign page look same-origin. An address cannot be rebound.
+func knownHost(hostPort string, names []string) bool {
+	name := hostName(hostPort)
+	if _, err := netip.ParseAddr(name); err == nil {
+		return true
+	}
+	return name == "" || slices.Contains(names, name)
+}
+
+func hostName(hostPort string) string {
+	u := url.URL{Host: hostPort}
+	return strings.ToLower(strings.TrimSuffix(u.Hostname(), "."))
+}
+
+func (s *service) ownNames() []string {
+	self := s.Replica.Cluster.Members[s.Replica.Index]
+	names := []string{"localhost", s.Replica.APIListen, s.Replica.AdminListen, self.Address, self.Admin}
+	if advertised, err := url.Parse(self.API); err == nil {
+		names = append(names, advertised.Host)
+	}
+	if machine, err := os.Hostname(); err == nil {
+		names = append(names, machine)
+	}
+	for i := range names {
+		names[i] = hostName(names[i])
+	}
+	return names
+}
+
+func (s *service) withToken(next handler) handler {
+	if s.Replica.Token == "" {
+		return next
+	}
+	// Comparing digests hides the token's length too.
+	want := sha256.Sum256([]byte(s.Replica.Token))
+	return func(w http.ResponseWriter, r *http.Request) error {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		got := sha256.Sum256([]byte(strings.TrimSpace(token)))
+		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+			w.Header().Set("WWW-Authenticate", `Bearer realm="mib"`)
+			return errNoToken
+		}
+		return next(w, r)
+	}
+}

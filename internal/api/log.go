@@ -1,0 +1,160 @@
+package api
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/ledger"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	// pageBytes holds the line of the largest transaction.
+	pageBytes = 2 << 20
+	// scanBytes is what the ledger holds during a Scan.
+	scanBytes = 2 << 20
+	// maxEntryOverhead bounds a line without its transaction.
+	maxEntryOverhead = 160
+	// streamPatience is how long a stream that has begun waits for the read budget.
+	streamPatience = time.Minute
+)
+
+var errPageFull = errors.New("the page is full")
+
+// A logStream sends the log a page at a time. Between pages it holds no memory,
+// and it never holds the ledger while it waits for the client.
+type logStream struct {
+	*service
+	w         http.ResponseWriter
+	next, end uint64
+	begun     bool
+}
+
+func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
+	state := s.ledger.State()
+	q := parseQuery(r)
+	from := q.number("from", state.FirstIndex)
+	limit := q.number("limit", apitypes.DefaultLogLimit)
+	follow := q.flag("follow", false)
+	switch {
+	case q.err != nil:
+		return q.err
+	case limit < 1 || limit > apitypes.MaxLogLimit:
+		return refuse(http.StatusBadRequest, "limit must be 1 to %d; read on with from, or use follow=true", apitypes.MaxLogLimit)
+	case from < state.FirstIndex:
+		return ledger.ErrPruned
+	}
+	stream := logStream{service: s, w: w, next: from, end: from + min(limit, math.MaxUint64-from)}
+	switch {
+	case r.Method == http.MethodHead:
+		stream.end = from
+	case !follow:
+		stream.end = min(stream.end, state.Head.End())
+	default:
+		defer s.followers.Add(-1)
+		if s.followers.Add(1) > s.limits.followers {
+			return refuse(http.StatusTooManyRequests, "this replica has its limit of %d followers; follow another replica", s.limits.followers)
+		}
+		if !q.has("limit") {
+			stream.end = math.MaxUint64
+		}
+	}
+	err := stream.run(r.Context())
+	if err != nil && stream.begun {
+		stream.abort(err)
+	}
+	return err
+}
+
+func (l *logStream) run(ctx context.Context) error {
+	for l.next < l.end {
+		changed := l.ledger.Changed()
+		state := l.ledger.State()
+		if available := min(l.end, state.Head.End()); l.next < available {
+			if err := l.sendPage(ctx, available); err != nil {
+				return err
+			}
+			continue
+		}
+		if err := l.send(nil); err != nil {
+			return err
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return l.send(nil)
+}
+
+func (l *logStream) sendPage(ctx context.Context, end uint64) error {
+	patience := l.limits.briefWait
+	if l.begun {
+		patience = streamPatience
+	}
+	held, err := l.reads.take(ctx, pageBytes+scanBytes, patience)
+	if err != nil {
+		return err
+	}
+	defer held.release()
+	buffer := wire.GetBuffer(pageBytes)
+	defer buffer.Release()
+	page := buffer.B[:0]
+	err = l.ledger.Scan(l.next, int(min(end-l.next, apitypes.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
+		if len(page)+maxEntryOverhead+base64.StdEncoding.EncodedLen(len(tx)) > pageBytes {
+			return errPageFull
+		}
+		page = appendEntry(page, index, height, id, tx)
+		l.next = index + 1
+		return nil
+	})
+	if err != nil && !errors.Is(err, errPageFull) {
+		return err
+	}
+	held.shrink(pageBytes)
+	return l.send(page)
+}
+
+// send writes and flushes, after the header if that is still due.
+func (l *logStream) send(data []byte) error {
+	if !l.begun {
+		l.w.Header().Set("Content-Type", "application/x-ndjson")
+		l.begun = true
+	}
+	if l.write(l.w, data) != nil || http.NewResponseController(l.w).Flush() != nil {
+		return context.Canceled // the client has gone, which is no failure of the replica
+	}
+	return nil
+}
+
+// abort ends a stream so that it cannot pass for a complete one: a line with
+// the cause, and then no closing chunk.
+func (l *logStream) abort(cause error) {
+	if line, err := json.Marshal(l.explain(cause).body()); err == nil {
+		_ = l.send(append(line, '\n'))
+	}
+	panic(http.ErrAbortHandler)
+}
+
+// appendEntry appends an apitypes.Entry and a newline without allocating.
+func appendEntry(dst []byte, index, height uint64, id *block.ID, tx []byte) []byte {
+	dst = append(dst, `{"index":`...)
+	dst = strconv.AppendUint(dst, index, 10)
+	dst = append(dst, `,"height":`...)
+	dst = strconv.AppendUint(dst, height, 10)
+	dst = append(dst, `,"id":"`...)
+	dst = hex.AppendEncode(dst, id[:])
+	dst = append(dst, `","tx":"`...)
+	dst = base64.StdEncoding.AppendEncode(dst, tx)
+	return append(dst, "\"}\n"...)
+}

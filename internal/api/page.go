@@ -1,0 +1,35 @@
+package api
+
+import (
+	_ "embed"
+	"net/http"
+)
+
+var (
+	//go:embed page/index.html
+	pageHTML []byte
+	//go:embed page/status.js
+	pageScript []byte
+	//go:embed page/status.css
+	pageStyle []byte
+	//go:embed page/icon.svg
+	pageIcon []byte
+)
+
+// pageHandlers returns the files of the status page by route.
+func pageHandlers() map[string]handler {
+	return map[string]handler{
+		"/{$}":        staticFile("text/html; charset=utf-8", pageHTML),
+		"/status.js":  staticFile("text/javascript; charset=utf-8", pageScript),
+		"/status.css": staticFile("text/css; charset=utf-8", pageStyle),
+		"/icon.svg":   staticFile("image/svg+xml", pageIcon),
+	}
+}
+
+func staticFile(contentType string, content []byte) handler {
+	return func(w http.ResponseWriter, _ *http.Request) error {
+		w.Header().Set("Content-Type", contentType)
+		_, _ = w.Write(content) // a client that left needs no answer
+		return nil
+	}
+}

@@ -1,0 +1,241 @@
+// Everything from the server enters the page as text nodes, never as markup.
+
+const pollMs = 1000;
+const plotMs = 60_000;
+
+const byId = (id) => document.getElementById(id);
+const whole = (n) => Math.round(n).toLocaleString("en");
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+const millis = (ms) => `${ms < 10 ? ms.toFixed(1) : whole(ms)} ms`;
+
+let token = "";
+let previous = null; // the last poll
+let samples = []; // {time, rate, median, tail}
+let blocksShown = null; // hash of the newest block on the page
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+const cell = (text, className = "") => element("td", className, text);
+
+function bytes(n) {
+  const unit = Math.min(4, Math.floor(Math.log2(Math.max(n, 1)) / 10));
+  return unit ? `${(n / 1024 ** unit).toFixed(1)} ${"KMGT"[unit - 1]}iB` : `${n} B`;
+}
+
+async function call(path, options) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const response = await fetch(path, { ...options, headers });
+  const answer = await response.json();
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
+  return answer;
+}
+
+// quantile interpolates within the buckets of what was observed between two polls.
+function quantile(q, before, after) {
+  const rank = q * (after.latency_count - before.latency_count);
+  if (rank <= 0 || !after.latency) return null;
+  let lower = { ms: 0, count: 0 };
+  for (const [i, bucket] of after.latency.entries()) {
+    const upper = { ms: bucket.up_to_ms, count: bucket.count - (before.latency?.[i].count ?? 0) };
+    if (upper.count >= rank) return lower.ms + ((upper.ms - lower.ms) * (rank - lower.count)) / (upper.count - lower.count);
+    lower = upper;
+  }
+  return lower.ms;
+}
+
+function record(now) {
+  if (previous) {
+    const committed = Math.max(0, now.status.committed - previous.status.committed);
+    samples.push({
+      time: now.time,
+      rate: (1000 * committed) / (now.time - previous.time),
+      median: quantile(0.5, previous.recent, now.recent),
+      tail: quantile(0.99, previous.recent, now.recent),
+    });
+  }
+  samples = samples.filter((sample) => now.time - sample.time <= plotMs);
+  previous = now;
+}
+
+// axisTop is a round number of at least peak whose quarters are round too.
+function axisTop(peak) {
+  const power = 10 ** Math.floor(Math.log10(Math.max(peak, 4)));
+  return power * [1, 2, 4, 6, 8, 10].find((step) => step * power >= Math.max(peak, 4));
+}
+
+// plot draws each field of the samples in its colour.
+function plot(canvas, colours) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const colour = (name) => getComputedStyle(canvas).getPropertyValue(name);
+  const top = axisTop(Math.max(...samples.flatMap((sample) => Object.keys(colours).map((field) => sample[field] ?? 0))));
+  const [left, right, bottom] = [42, width - 4, height - 22];
+  const x = (age) => right - ((right - left) * age) / plotMs;
+  const y = (value) => bottom - ((bottom - 8) * value) / top;
+
+  Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "right", lineWidth: 2, lineJoin: "round" });
+  for (let i = 0; i <= 4; i++) {
+    const [value, age] = [(top * i) / 4, (plotMs * i) / 4];
+    pen.fillStyle = colour("--line");
+    pen.fillRect(left, Math.round(y(value)), right - left, 1);
+    pen.fillStyle = colour("--muted");
+    pen.fillText(compact(value), left - 8, y(value) + 4);
+    pen.fillText(i ? `−${age / 1000} s` : "now", x(age) + (i ? 14 : 0), height - 4);
+  }
+  for (const [field, name] of Object.entries(colours)) {
+    pen.strokeStyle = pen.fillStyle = colour(name);
+    trace(pen, samples.map((sample) => (sample[field] === null ? null : [x(previous.time - sample.time), y(sample[field])])), bottom);
+  }
+}
+
+// trace joins neighbouring points and shades below them. A null is a gap.
+function trace(pen, points, bottom) {
+  for (const [i, point] of points.entries()) {
+    if (!point) continue;
+    pen.fill(new Path2D(`M${point} m-2,0 a2,2 0 1,0 4,0 a2,2 0 1,0 -4,0`));
+    const before = points[i - 1];
+    if (!before) continue;
+    pen.stroke(new Path2D(`M${before} L${point}`));
+    pen.globalAlpha = 0.08;
+    pen.fill(new Path2D(`M${before} L${point} V${bottom} H${before[0]} Z`));
+    pen.globalAlpha = 1;
+  }
+}
+
+function showPlots() {
+  const { rate = null, median = null, tail = null } = samples.at(-1) ?? {};
+  byId("throughput-now").textContent = rate === null ? "" : `${whole(rate)} tx/s`;
+  byId("median-now").textContent = `p50 ${median === null ? "–" : millis(median)}`;
+  byId("tail-now").textContent = `p99 ${tail === null ? "–" : millis(tail)}`;
+  plot(byId("throughput"), { rate: "--first" });
+  plot(byId("latency"), { tail: "--second", median: "--first" });
+}
+
+function showState(text, className) {
+  Object.assign(byId("state"), { textContent: text, className: `badge ${className}` });
+}
+
+function showStatus(status) {
+  document.title = byId("name").textContent = `MiB replica ${status.replica}`;
+  byId("cluster").textContent = `${status.protocol} · n = ${status.n} · f = ${status.f} · cluster ${status.cluster.slice(0, 8)}`;
+  if (status.ready) showState("ready", "good");
+  else if (status.stranded) showState("behind what its peers retain", "bad");
+  else showState(status.catching_up ? "catching up" : "too few peers", "second");
+  const decisions = status.one_step_decisions + status.backup_decisions;
+  byId("committed").textContent = whole(status.committed);
+  byId("height").textContent = whole(status.height);
+  byId("one-step").textContent = decisions ? `${((100 * status.one_step_decisions) / decisions).toFixed(1)} %` : "–";
+  byId("mempool").textContent = whole(status.mempool_txs);
+  byId("peer-count").textContent = `${status.peers_connected} of ${status.n - 1} connected`;
+  byId("peers").replaceChildren(...status.peers.map((peer) => element("tr", "",
+    cell(peer.replica),
+    peer.connected ? cell("● up", "good") : cell("○ down", "bad"),
+    cell(whole(peer.height)),
+    cell(peer.connected ? millis(peer.rtt_ms) : "–"),
+    cell(bytes(peer.bytes_sent)),
+    cell(bytes(peer.bytes_received)),
+    cell(whole(peer.faults), peer.faults ? "bad" : ""))));
+}
+
+function showEpochs(n, blocks) {
+  const oldestFirst = blocks.toReversed();
+  byId("epochs").replaceChildren(...Array.from({ length: n }, (_, replica) =>
+    element("div", "", replica, ...oldestFirst.map((block) => {
+      const accepted = block.accepted.includes(replica);
+      const title = `epoch ${block.height}, replica ${replica}: ${accepted ? "accepted" : "voted out"}`;
+      return Object.assign(element("i", accepted ? "" : "out"), { title });
+    }))));
+  byId("epoch-range").textContent = blocks.length
+    ? `One row a proposer; epochs ${whole(oldestFirst[0].height)} to ${whole(blocks[0].height)}.`
+    : "No epoch yet: an idle cluster runs none.";
+}
+
+// previewText is UTF-8 with its invisible characters spelled out, or else hex.
+function previewText({ start, size }) {
+  const data = Uint8Array.from(atob(start), (c) => c.charCodeAt(0));
+  const cut = data.length < size;
+  let text;
+  try {
+    text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(data, { stream: cut })
+      .replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
+  } catch {
+    text = `0x${Array.from(data, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+  }
+  return cut ? `${text}…` : text;
+}
+
+function showBlocks(n, blocks) {
+  byId("blocks").replaceChildren(...blocks.filter((block) => block.previews).map((block) => element("tr", "",
+    cell(whole(block.height)),
+    cell(whole(block.count)),
+    cell(`${block.accepted.length} of ${n}`),
+    cell(block.hash.slice(0, 16), "text"),
+    element("td", "text", ...block.previews.map((preview) =>
+      element("div", "preview", element("span", "muted", `#${preview.index} · ${bytes(preview.size)}`), element("bdi", "", previewText(preview))))))));
+}
+
+function askForToken() {
+  if (token) Object.assign(byId("login-hint"), { textContent: "The replica refused that token.", className: "bad" });
+  showState("needs a token", "second");
+  byId("main").hidden = true;
+  byId("login").hidden = false;
+  byId("token").focus();
+}
+
+async function poll() {
+  try {
+    const signal = AbortSignal.timeout(15_000);
+    const status = await call("v1/status", { signal });
+    const time = performance.now();
+    const recent = await call("v1/recent", { signal });
+    record({ time, status, recent });
+    Object.assign(byId("main"), { hidden: false, className: "" });
+    showStatus(status);
+    showPlots();
+    if (blocksShown !== recent.blocks[0]?.hash) { // leaves a selection or tooltip alone while idle
+      blocksShown = recent.blocks[0]?.hash;
+      showEpochs(status.n, recent.blocks);
+      showBlocks(status.n, recent.blocks);
+    }
+  } catch (error) {
+    previous = null;
+    if (error.status === 401) return askForToken();
+    byId("main").className = "stale";
+    showState(error.status ? error.message : "unreachable", "bad");
+  }
+  setTimeout(poll, pollMs);
+}
+
+byId("login").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token = byId("token").value.replace(/[^\x21-\x7e]/g, ""); // a header takes nothing else
+  byId("token").value = "";
+  byId("login").hidden = true;
+  poll();
+});
+
+byId("submit").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const say = (textContent, className) => Object.assign(byId("result"), { textContent, className });
+  const began = performance.now();
+  byId("send").disabled = true;
+  say("Waiting for the commit…", "muted");
+  try {
+    const { id, index, height } = await call("v1/tx", { method: "POST", body: byId("tx").value });
+    say(`Committed at index ${index}, height ${height}, in ${millis(performance.now() - began)}. ID ${id}`, "good");
+    byId("tx").value = "";
+  } catch (error) {
+    say(error.status ? error.message : "No answer from the replica. Submitting again is safe.", "bad");
+  }
+  byId("send").disabled = false;
+});
+
+poll();

@@ -1,0 +1,58 @@
+package api
+
+import (
+	"net/http"
+	"net/url"
+	"strconv"
+)
+
+// A query reads the parameters of a request, and keeps an error for the end.
+type query struct {
+	request *http.Request
+	values  url.Values
+	err     error
+}
+
+func parseQuery(r *http.Request) query {
+	q := query{request: r}
+	if r.URL.RawQuery == "" {
+		return q
+	}
+	var err error
+	if q.values, err = url.ParseQuery(r.URL.RawQuery); err != nil {
+		q.err = refuse(http.StatusBadRequest, "the query is malformed: %v", err)
+	}
+	return q
+}
+
+func (q *query) has(name string) bool { return q.values.Has(name) }
+
+func (q *query) flag(name string, fallback bool) bool {
+	if !q.has(name) {
+		return fallback
+	}
+	value, err := strconv.ParseBool(q.values.Get(name))
+	if err != nil {
+		q.err = refuse(http.StatusBadRequest, "%s must be true or false, not %.40q", name, q.values.Get(name))
+	}
+	return value
+}
+
+func (q *query) number(name string, fallback uint64) uint64 {
+	if !q.has(name) {
+		return fallback
+	}
+	return q.parseNumber(name, q.values.Get(name))
+}
+
+func (q *query) pathNumber(name string) uint64 {
+	return q.parseNumber(name, q.request.PathValue(name))
+}
+
+func (q *query) parseNumber(name, text string) uint64 {
+	value, err := strconv.ParseUint(text, 10, 64)
+	if err != nil {
+		q.err = refuse(http.StatusBadRequest, "%s must be a whole number from 0 to 2^64-1, not %.40q", name, text)
+	}
+	return value
+}

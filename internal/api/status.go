@@ -1,0 +1,143 @@
+package api
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/ledger"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/pipeline"
+)
+
+// The extent of GET /v1/recent.
+const (
+	recentBlocks    = 48
+	previewedBlocks = 8
+	previewedTxs    = 3
+	previewBytes    = 96
+)
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func connectedPeers(stats *pipeline.Stats) (count int) {
+	for _, peer := range stats.Peers {
+		if peer.Connected {
+			count++
+		}
+	}
+	return count
+}
+
+// readiness says why a submission here would not commit promptly, or nil.
+func (s *service) readiness(stats *pipeline.Stats) error {
+	cluster := s.Replica.Cluster
+	connected, needed := connectedPeers(stats), cluster.N-cluster.F-1
+	switch {
+	case stats.Stranded:
+		return errors.New("the peers no longer retain the blocks that this replica lacks; copy a peer's data folder and start with --rejoin")
+	case connected < needed:
+		return fmt.Errorf("%d peers are connected and %d are needed", connected, needed)
+	case stats.CatchingUp:
+		return fmt.Errorf("catching up, now at height %d", stats.Height)
+	}
+	return nil
+}
+
+func (s *service) getStatus(w http.ResponseWriter, _ *http.Request) error {
+	cluster, stats, state := s.Replica.Cluster, s.Backend.Stats(), s.ledger.State()
+	status := apitypes.Status{
+		Replica: s.Replica.Index, Cluster: cluster.ID, Protocol: cluster.Protocol.Name, N: cluster.N, F: cluster.F,
+		Height: state.Head.Height, Committed: state.Head.End(), HeadHash: state.Head.Hash(),
+		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
+		PeersConnected: connectedPeers(&stats), CatchingUp: stats.CatchingUp, Stranded: stats.Stranded,
+		Ready:            s.readiness(&stats) == nil,
+		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
+		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
+		Peers: s.peers(&stats),
+	}
+	total := totalLatency(&stats)
+	status.LatencyCount, status.LatencySumMS = total.Count, milliseconds(total.Sum)
+	s.writeJSON(w, http.StatusOK, status)
+	return nil
+}
+
+func totalLatency(stats *pipeline.Stats) pipeline.StageStats {
+	for _, stage := range stats.Stages {
+		if stage.Name == "total" {
+			return stage
+		}
+	}
+	return pipeline.StageStats{}
+}
+
+func (s *service) peers(stats *pipeline.Stats) []apitypes.Peer {
+	peers := make([]apitypes.Peer, 0, len(stats.Peers))
+	for replica, p := range stats.Peers {
+		if replica == s.Replica.Index {
+			continue
+		}
+		peer := apitypes.Peer{
+			Replica: replica, Connected: p.Connected, Height: p.Height, RTTMS: milliseconds(p.RTT),
+			BytesSent: p.BytesSent, BytesReceived: p.BytesReceived,
+		}
+		for _, count := range p.Faults {
+			peer.Faults += count
+		}
+		peers = append(peers, peer)
+	}
+	return peers
+}
+
+func (s *service) getRecent(w http.ResponseWriter, r *http.Request) error {
+	held, err := s.reads.take(r.Context(), scanBytes, s.limits.briefWait)
+	if err != nil {
+		return err
+	}
+	blocks, err := s.recentBlocks()
+	held.release()
+	if err != nil {
+		return err
+	}
+	recent := apitypes.Recent{Blocks: blocks}
+	stats := s.Backend.Stats()
+	total := totalLatency(&stats)
+	recent.LatencyCount = total.Count
+	for _, bucket := range total.Buckets {
+		recent.Latency = append(recent.Latency, apitypes.Bucket{UpToMS: milliseconds(bucket.UpTo), Count: bucket.Count})
+	}
+	s.writeJSON(w, http.StatusOK, recent)
+	return nil
+}
+
+func (s *service) recentBlocks() ([]apitypes.RecentBlock, error) {
+	blocks := make([]apitypes.RecentBlock, 0, recentBlocks)
+	previewed := 0
+	for height := s.ledger.State().Head.Height; height > 0 && len(blocks) < recentBlocks; height-- {
+		header, _, err := s.ledger.Header(height)
+		var previews []apitypes.Preview
+		if err == nil && header.Count > 0 && previewed < previewedBlocks {
+			previewed++
+			previews, err = s.previews(&header)
+		}
+		if errors.Is(err, ledger.ErrPruned) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		blocks = append(blocks, apitypes.RecentBlock{Header: apitypes.FromHeader(&header), Previews: previews})
+	}
+	return blocks, nil
+}
+
+func (s *service) previews(header *block.Header) (previews []apitypes.Preview, err error) {
+	err = s.ledger.Scan(header.FirstIndex, min(int(header.Count), previewedTxs), func(index, _ uint64, _ *block.ID, tx []byte) error {
+		previews = append(previews, apitypes.Preview{Index: index, Size: len(tx), Start: bytes.Clone(tx[:min(len(tx), previewBytes)])})
+		return nil
+	})
+	return previews, err
+}
