@@ -1,0 +1,101 @@
+package main
+
+import (
+	"context"
+	"crypto/ed25519"
+	"log/slog"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/mibft/mib/internal/setup"
+)
+
+const replicas = 6
+
+var owner = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A cluster is real replicas in this process, with stores on disks that can lose power.
+type cluster struct {
+	t   *testing.T
+	ctx context.Context
+	dir string
+
+	members [replicas]struct {
+		inUse sync.RWMutex // keeps the store open under its clients
+		node  *Node
+		disk  *vfs.MemFS
+	}
+}
+
+func newCluster(t *testing.T) *cluster {
+	port, err := setup.FreeBasePort(replicas)
+	check(t, err)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
+	c := &cluster{t: t, ctx: ctx, dir: t.TempDir()}
+	_, err = setup.Init(setup.Options{Dir: c.dir, N: replicas, BasePort: port, Profile: "small"})
+	check(t, err)
+	t.Cleanup(func() {
+		cancel()
+		for i := range c.members {
+			c.crash(i)
+		}
+	})
+	for i := range c.members {
+		c.members[i].disk = vfs.NewCrashableMem()
+		c.start(i)
+	}
+	return c
+}
+
+func (c *cluster) start(i int) {
+	m := &c.members[i]
+	node, err := StartNode(setup.ReplicaDir(c.dir, i), m.disk, slog.New(slog.DiscardHandler))
+	check(c.t, err)
+	m.inUse.Lock()
+	defer m.inUse.Unlock()
+	m.node = node
+}
+
+// crash stops a node under its clients, and drops what its store had not synced.
+func (c *cluster) crash(i int) {
+	m := &c.members[i]
+	if m.node == nil {
+		return
+	}
+	m.disk = m.disk.CrashClone(vfs.CrashCloneCfg{})
+	if err := m.node.replica.Close(); err != nil {
+		c.t.Error(err)
+	}
+	m.inUse.Lock()
+	defer m.inUse.Unlock()
+	if err := m.node.Close(); err != nil {
+		c.t.Error(err)
+	}
+	m.node = nil
+}
+
+// try calls op on one node after another until it succeeds.
+func (c *cluster) try(first int, op func(*Node) error) bool {
+	for i := first; c.ctx.Err() == nil; i++ {
+		m := &c.members[i%replicas]
+		m.inUse.RLock()
+		done := m.node != nil && op(m.node) == nil
+		m.inUse.RUnlock()
+		if done {
+			return true
+		}
+		time.Sleep(5 * time.Millisecond)
+	}
+	c.t.Error("no node answered in time")
+	return false
+}

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/mibft/mib"
+)
+
+// A Node is a replica with its copy of the store.
+type Node struct {
+	replica *mib.Replica
+	store   *Store
+}
+
+// StartNode runs the replica in dir, and keeps the store in dir/kv on fs.
+func StartNode(dir string, fs vfs.FS, logger *slog.Logger) (*Node, error) {
+	state := filepath.Join(dir, "kv")
+	db, err := pebble.Open(state, &pebble.Options{FS: fs, Logger: errorsOnly{pebble.DefaultLogger}})
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", state, err)
+	}
+	store := &Store{db}
+	replica, err := mib.Start(dir, mib.Options{Application: store, Logger: logger})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return &Node{replica, store}, nil
+}
+
+type errorsOnly struct{ pebble.Logger }
+
+func (errorsOnly) Infof(string, ...any) {}
+
+// Close stops the replica first, so that nothing applies to a closed store.
+func (n *Node) Close() error { return errors.Join(n.replica.Close(), n.store.db.Close()) }
+
+// order returns a transaction's index once this node has applied it.
+func (n *Node) order(ctx context.Context, tx []byte) (uint64, error) {
+	position, err := n.replica.Submit(ctx, tx)
+	if err != nil {
+		return 0, err
+	}
+	return position.Index, n.replica.WaitApplied(ctx, position.Index)
+}
+
+// Get is linearizable: a new barrier lands after every write that has finished
+// anywhere, so a node that has applied the barrier has applied those too.
+func (n *Node) Get(ctx context.Context, owner ed25519.PublicKey, key string) (Value, error) {
+	if _, err := n.order(ctx, barrier()); err != nil {
+		return Value{}, err
+	}
+	return n.store.local(owner, key)
+}
+
+// Write commits a transaction from signWrite, and reports whether the key was
+// still at its version. After an error, the same transaction can go to any node.
+func (n *Node) Write(ctx context.Context, tx []byte) (bool, error) {
+	index, err := n.order(ctx, tx)
+	if err != nil {
+		return false, err
+	}
+	return n.store.tookEffect(index)
+}
+
+// Put sets a key whatever it holds, and returns its new version.
+func (n *Node) Put(ctx context.Context, owner ed25519.PrivateKey, key, value string) (uint64, error) {
+	for {
+		current, err := n.Get(ctx, publicKey(owner), key)
+		if err != nil {
+			return 0, err
+		}
+		tx, err := signWrite(owner, key, value, current.Version)
+		if err != nil {
+			return 0, err
+		}
+		if written, err := n.Write(ctx, tx); written || err != nil {
+			return current.Version + 1, err
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package mib
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mibft/mib/internal/api"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/pipeline"
+)
+
+// MaxTxSize is the size of the largest transaction, in bytes.
+const MaxTxSize = 1 << 20
+
+var (
+	// ErrStopped is returned once the replica has stopped. [Replica.Err] has the cause.
+	ErrStopped = errors.New("the replica has stopped")
+	// ErrNotAdmitted is returned, wrapped with the application's own error, when
+	// [Application.Admit] refuses a transaction.
+	ErrNotAdmitted = api.ErrNotAdmitted
+)
+
+// busyPause is the wait between tries while the mempool is full.
+const busyPause = 10 * time.Millisecond
+
+// Position is where a transaction lies in the log.
+type Position struct {
+	Index  uint64 // from 0, without gaps
+	Height uint64 // of its block, from 1
+}
+
+// Submit returns a transaction's position once it is durably committed; the
+// application may not have applied it yet. It waits while the mempool is full.
+//
+// After an error from ctx or ErrStopped the transaction may still commit.
+// Submitting it again within the duplicate window returns its first position.
+func (r *Replica) Submit(ctx context.Context, tx []byte) (Position, error) {
+	if len(tx) == 0 || len(tx) > MaxTxSize {
+		return Position{}, fmt.Errorf("a transaction is 1 to %d bytes, not %d", MaxTxSize, len(tx))
+	}
+	for ctx.Err() == nil {
+		position, err := r.trySubmit(ctx, tx)
+		if errors.Is(err, pipeline.ErrStopped) {
+			return Position{}, ErrStopped
+		}
+		if !errors.Is(err, pipeline.ErrBusy) {
+			return position, err
+		}
+		select {
+		case <-time.After(busyPause):
+		case <-ctx.Done():
+		}
+	}
+	return Position{}, ctx.Err()
+}
+
+func (r *Replica) trySubmit(ctx context.Context, tx []byte) (Position, error) {
+	const lengthBytes = 4
+	submission, err := r.pipeline.Reserve(lengthBytes + len(tx))
+	if err != nil {
+		return Position{}, err
+	}
+	block.AppendTx(submission.Body()[:0], tx) // fills the body exactly
+	if err := r.admit.Check(ctx, api.Pipeline(r.pipeline), submission); err != nil {
+		return Position{}, err
+	}
+	_, positions, err := submission.Submit(ctx, pipeline.SubmitOptions{})
+	if err != nil {
+		return Position{}, err
+	}
+	return Position{Index: positions[0].Index, Height: positions[0].Height}, nil
+}
+
+// WaitApplied returns once the application has applied the transaction at index.
+func (r *Replica) WaitApplied(ctx context.Context, index uint64) error {
+	if r.applier == nil {
+		return errors.New("the replica has no application; set Options.Application")
+	}
+	for stopped := false; ; {
+		applied, advanced := r.applier.progress()
+		if index < applied {
+			return nil
+		}
+		if stopped {
+			return ErrStopped
+		}
+		select {
+		case <-advanced:
+		case <-r.done:
+			stopped = true
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
