@@ -1,0 +1,255 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mibft/mib/internal/byzantine"
+	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/ledger/block"
+)
+
+// None turns off an adversary, the scheduler or the faults in Choices.
+const None = "none"
+
+// Choices fixes parts of a scenario. The seed decides whatever is left zero.
+type Choices struct {
+	Protocol  string
+	N, F      int
+	Network   string
+	Adversary string // one mode for all f, or None
+	Scheduler string
+	Faults    string // a comma-separated list of FaultKinds, or None
+	Crypto    string // "real" or "stand-in"
+	Requests  int
+}
+
+// MaxRequests bounds Choices.Requests.
+const MaxRequests = 100_000
+
+// AdversaryNames lists what Choices.Adversary can be besides None.
+func AdversaryNames() []string {
+	return append(byzantine.SimulatedModes(), Stopped, NeverReads, LostDisk)
+}
+
+// Command is the command line that replays a seed.
+func (c Choices) Command(seed uint64) string {
+	command := fmt.Sprintf("mib sim --seed %d", seed)
+	for _, flag := range [][2]string{
+		{"protocol", c.Protocol}, {"n", fmt.Sprint(c.N)}, {"f", fmt.Sprint(c.F)}, {"network", c.Network}, {"adversary", c.Adversary},
+		{"scheduler", c.Scheduler}, {"faults", c.Faults}, {"crypto", c.Crypto}, {"requests", fmt.Sprint(c.Requests)},
+	} {
+		if flag[1] != "" && flag[1] != "0" {
+			command += " --" + flag[0] + " " + flag[1]
+		}
+	}
+	return command
+}
+
+func (c Choices) check() error {
+	if c.Requests < 0 || c.Requests > MaxRequests {
+		return fmt.Errorf("%d requests are out of range: choose 1 to %d", c.Requests, MaxRequests)
+	}
+	err := cmp.Or(
+		oneOf("adversary", c.Adversary, append(AdversaryNames(), None)...),
+		oneOf("scheduler", c.Scheduler, CoinScheduler, HoldBackScheduler, None),
+		oneOf("cryptography", c.Crypto, "real", "stand-in"))
+	for kind := range strings.SplitSeq(c.Faults, ",") {
+		err = cmp.Or(err, oneOf("fault", kind, string(Crash), string(Cut), string(Stall), None))
+	}
+	return err
+}
+
+func oneOf(what, name string, names ...string) error {
+	if name == "" || slices.Contains(names, name) {
+		return nil
+	}
+	return fmt.Errorf("unknown %s %q: choose one of %s", what, name, strings.Join(names, ", "))
+}
+
+// drawing is a scenario in the making. Most are tiny, since many short
+// schedules find more than a few long ones.
+type drawing struct {
+	Scenario
+	choices Choices
+	random  *rand.Rand
+	faulty  protocol.Set
+}
+
+// Draw returns the scenario of a seed.
+func Draw(seed uint64, choices Choices) (Scenario, error) {
+	d := &drawing{Scenario: Scenario{Seed: seed}, choices: choices, random: rand.New(rand.NewPCG(seed, 0x64726177))}
+	if err := cmp.Or(choices.check(), d.drawCluster(), d.drawProfile()); err != nil {
+		return Scenario{}, err
+	}
+	d.drawLimits()
+	d.drawAdversaries()
+	d.drawScheduler()
+	d.drawRequests()
+	d.drawFaults()
+	return d.Scenario, nil
+}
+
+func (d *drawing) oneIn(n int) bool { return d.random.IntN(n) == 0 }
+
+func pick[T any](random *rand.Rand, options ...T) T { return options[random.IntN(len(options))] }
+
+// steps is a time of up to some network steps.
+func (d *drawing) steps(most int) time.Duration {
+	return time.Duration(d.random.Int64N(int64(most) * int64(d.Profile.step())))
+}
+
+func (d *drawing) drawCluster() (err error) {
+	c := d.choices
+	fitting := slices.DeleteFunc(slices.Clone(protocol.All), func(s protocol.Spec) bool {
+		_, err := s.Faults(c.N, c.F)
+		return c.N != 0 && err != nil
+	})
+	d.Protocol = protocol.All[0]
+	if len(fitting) > 0 {
+		d.Protocol = fitting[d.Seed%uint64(len(fitting))]
+	}
+	if c.Protocol != "" {
+		if d.Protocol, err = protocol.Lookup(c.Protocol); err != nil {
+			return err
+		}
+	}
+	if d.N = c.N; d.N == 0 {
+		f := min(max(c.F, 1), protocol.MaxReplicas)
+		if c.F == 0 && d.oneIn(d.Protocol.Resilience*d.Protocol.Resilience) {
+			f = 2
+		}
+		d.N = d.Protocol.Resilience*f + 1 + pick(d.random, 0, 0, 0, 0, 0, 0, 1, 2)
+	}
+	d.F, err = d.Protocol.Faults(d.N, c.F)
+	d.RealCrypto = c.Crypto == "real" || c.Crypto == "" && d.N <= 8 && d.oneIn(150)
+	return err
+}
+
+func (d *drawing) drawProfile() (err error) {
+	name := pick(d.random, "hostile", "hostile", "hostile", "hostile", "hostile", "hostile", "lan", "wan")
+	// The step varies so that the core's timers are sometimes short and sometimes long.
+	step := pick(d.random, 1, 1, 10, 100) * int(time.Millisecond)
+	d.Profile, err = LookupProfile(cmp.Or(d.choices.Network, name), time.Duration(step))
+	return err
+}
+
+const smallTxBytes = 40
+
+func (d *drawing) drawLimits() {
+	d.Overlap = pick(d.random, 1, 1, 2, 2, 3, 4)
+	d.Depth = 1 + d.random.IntN(d.Overlap)
+	txs, txBytes := pick(d.random, 1, 1, 2, 4), smallTxBytes
+	if d.N <= 16 && d.oneIn(12) {
+		txBytes = 3 << 10 * d.Protocol.Quorum(d.N, d.F).Decode() // shards that take the bulk lane
+	}
+	d.MaxBatch = mempool.Limit{Txs: txs, Bytes: pick(d.random, 1, txs) * (block.LengthSize + txBytes)}
+	d.DuplicateWindow = d.Overlap*d.N*txs + pick(d.random, 1, 1, 1, 100)
+	d.FetchBytes = pick(d.random, 1, 2<<10, 1<<20)
+	d.QueueBytes = pick(d.random, 0, 0, 300, 4<<10)
+	if d.oneIn(6) {
+		d.Retain = 1 + d.random.Uint64N(2)
+	}
+}
+
+func (d *drawing) drawAdversaries() {
+	count := d.F
+	if d.choices.Adversary == None || d.choices.Adversary == "" && d.oneIn(6) {
+		count = 0
+	}
+	names := append(AdversaryNames(), "split-votes", "equivocate", "force-backup", LostDisk)
+	for _, replica := range d.random.Perm(d.N)[:count] {
+		modes := []string{cmp.Or(d.choices.Adversary, pick(d.random, names...))}
+		for d.choices.Adversary == "" && len(modes) < 3 && d.oneIn(3) {
+			if mode := pick(d.random, names...); !slices.Contains(modes, mode) {
+				modes = append(modes, mode)
+			}
+		}
+		if slices.Contains(modes, NeverReads) {
+			d.QueueBytes = cmp.Or(d.QueueBytes, 1<<10)
+		}
+		if slices.Contains(modes, LostDisk) {
+			d.Retain = 0 // it has to fetch from the first block on
+		}
+		d.Adversaries = append(d.Adversaries, Adversary{Replica: replica, Modes: modes})
+		d.faulty.Add(replica)
+	}
+}
+
+func (d *drawing) drawScheduler() {
+	d.Scheduler = cmp.Or(d.choices.Scheduler, pick(d.random, CoinScheduler, CoinScheduler, HoldBackScheduler, None, None, None, None, None, None, None))
+	if d.Scheduler == None {
+		d.Scheduler = ""
+	}
+	for d.Victim = d.random.IntN(d.N); d.faulty.Has(d.Victim); {
+		d.Victim = d.random.IntN(d.N)
+	}
+}
+
+func (d *drawing) drawRequests() {
+	count := cmp.Or(d.choices.Requests, pick(d.random, 1, 1, 2, 2, 2, 3, 3, 5))
+	largest := min(d.MaxBatch.Bytes, max(d.MaxBatch.Bytes/d.MaxBatch.Txs, block.LengthSize+smallTxBytes)) - block.LengthSize
+	var at time.Duration
+	for range count {
+		r := Request{At: at, To: protocol.Only(d.random.IntN(d.N)), Txs: 1 + d.random.IntN(d.MaxBatch.Txs), TxBytes: largest - d.random.IntN(smallTxBytes-8)}
+		switch d.random.IntN(6) {
+		case 0:
+			r.To, r.Txs = protocol.Everyone(d.N), 1+d.random.IntN(d.N*d.MaxBatch.Txs)
+		case 1:
+			r.To = protocol.Only(d.Victim)
+		case 2: // one from each replica, which fills a block and soon the duplicate window
+			for replica := range d.N {
+				d.Requests = append(d.Requests, Request{At: at, To: protocol.Only(replica), Txs: d.MaxBatch.Txs, TxBytes: smallTxBytes})
+			}
+		}
+		if d.oneIn(2) {
+			r.RepeatAt = at + 1 + d.steps(pick(d.random, 10, 200))
+		}
+		d.Requests = append(d.Requests, r)
+		at += d.steps(pick(d.random, 4, 40))
+	}
+}
+
+func (d *drawing) drawFaults() {
+	kinds := strings.Split(cmp.Or(d.choices.Faults, "crash,crash,crash,cut,stall"), ",")
+	count := d.random.IntN(4)
+	if d.choices.Faults != "" {
+		count++
+	}
+	for range count {
+		if kind := pick(d.random, kinds...); kind != None && kind != "" {
+			d.addFault(FaultKind(kind), d.someReplicas(kind == string(Crash)))
+		}
+	}
+	for _, a := range d.Adversaries {
+		if slices.Contains(a.Modes, LostDisk) {
+			d.addFault(Crash, protocol.Only(a.Replica))
+		}
+	}
+}
+
+// addFault aims at a time when an epoch is likely to be running.
+func (d *drawing) addFault(kind FaultKind, replicas protocol.Set) {
+	at := pick(d.random, d.Requests...).At + d.steps(pick(d.random, 8, 16, 40))
+	if len(d.Faults) > 0 && d.oneIn(4) { // during the recovery from the last one
+		last := d.Faults[len(d.Faults)-1]
+		at = last.At + last.For + d.steps(8)
+	}
+	d.Faults = append(d.Faults, Fault{Kind: kind, Replicas: replicas, At: at, For: d.steps(pick(d.random, 1, 10, 100))})
+}
+
+func (d *drawing) someReplicas(maybeAll bool) (set protocol.Set) {
+	count := pick(d.random, 1, 1+d.random.IntN(d.N-1))
+	if maybeAll && d.oneIn(4) {
+		count = d.N
+	}
+	for _, replica := range d.random.Perm(d.N)[:count] {
+		set.Add(replica)
+	}
+	return set
+}
