@@ -65,6 +65,7 @@ func (r *Replica) run() {
 func (r *Replica) loop() error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
+	ticks, tick := unprompted(r.network)
 	var m mail
 	for {
 		select {
@@ -75,6 +76,8 @@ func (r *Replica) loop() error {
 		case <-r.links.transport.Ready():
 		case <-r.inbox.signal:
 		case <-timer.C:
+		case <-ticks:
+			tick()
 		}
 		if m = r.inbox.swap(m); m.err != nil {
 			return m.err

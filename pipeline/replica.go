@@ -40,6 +40,7 @@ type Replica struct {
 	core    *core.Core
 	window  *window.Window
 	links   *links
+	network core.Network // links, or an adversary in front of them
 	disk    *disk
 	faults  *faultLog
 	waiters waiters

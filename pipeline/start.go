@@ -85,6 +85,7 @@ func (r *Replica) recover(c Config, b budget) error {
 		}
 		r.log.Warn("THIS REPLICA IS BYZANTINE ON PURPOSE AND COUNTS AMONG THE f FAULTY ONES", "misbehave", c.Misbehave)
 	}
+	r.network = cfg.Network
 	state := r.ledger.State()
 	r.core, err = core.New(cfg, core.Ledger{Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight})
 	if err != nil {

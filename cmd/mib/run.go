@@ -7,11 +7,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib"
+	"github.com/mibft/mib/internal/byzantine"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/pipeline"
 )
 
-var misbehaviourModes = []string{"silent", "split-votes", "equivocate", "bad-shards", "bad-shares", "flood"}
+var misbehaviourModes = byzantine.Modes()
 
 func newRunCommand() *cobra.Command {
 	var (

@@ -115,6 +115,9 @@ func (a *Adversary) Send(peer int, lane wire.Lane, head, body []byte) bool {
 	})
 }
 
+// Ticks reports whether Tick does anything.
+func (a *Adversary) Ticks() bool { return a.tick != nil }
+
 // Tick lets the adversary speak unprompted. Call it about every millisecond.
 func (a *Adversary) Tick() {
 	if a.tick != nil {

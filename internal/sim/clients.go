@@ -25,9 +25,11 @@ type submission struct {
 
 // clients submit and retry as the SDK does, and check the answers.
 type clients struct {
-	w    *world
-	txs  uint64 // made so far
-	open int    // submissions that are owed an answer or a retry
+	w   *world
+	txs uint64 // made so far
+	// trusting clients wait for a faulty replica too, and so never submit twice.
+	trusting bool
+	open     int // submissions that are owed an answer or a retry
 }
 
 func (c *clients) start(plan Request, done func()) {
@@ -57,7 +59,7 @@ func (c *clients) submit(r *replica, q *request) {
 	since := q.since
 	t := &mempool.Ticket{Body: bytes.Clone(q.body), IDs: slices.Clone(q.ids), Since: &since}
 	r.post(func() { r.core.Submit(t) })
-	if r.core != nil && r.correct() {
+	if r.core != nil && (r.correct() || c.trusting) {
 		r.submissions = append(r.submissions, submission{t, q})
 	} else {
 		c.retry(q)

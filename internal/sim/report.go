@@ -20,16 +20,27 @@ type Report struct {
 
 // Counts are the figures that add up over runs.
 type Counts struct {
-	Blocks, Txs, Frames uint64
+	Blocks uint64 `json:"blocks"`
+	Txs    uint64 `json:"txs"`
+	Frames uint64 `json:"frames"`
 
-	OneStepDecisions, BackupDecisions, Coins uint64
-	RejectedOwn, HandedOverTxs               uint64
-	ProposedBytes, DuplicateBytes            uint64
-	FetchedBlocks                            uint64
+	OneStepDecisions uint64 `json:"one_step_decisions"`
+	BackupDecisions  uint64 `json:"backup_decisions"`
+	Coins            uint64 `json:"coins"`
+	RejectedOwn      uint64 `json:"rejected_own"`
+	HandedOverTxs    uint64 `json:"handed_over_txs"`
+	ProposedBytes    uint64 `json:"proposed_bytes"`
+	DuplicateBytes   uint64 `json:"duplicate_bytes"`
+	FetchedBlocks    uint64 `json:"fetched_blocks"`
 
-	Crashes, Blackouts, LostWrites uint64 // a blackout is a crash of all
-	Cuts, Stalls, FullQueues       uint64
-	Retries, TooOld                uint64
+	Crashes    uint64 `json:"crashes"`
+	Blackouts  uint64 `json:"blackouts"` // crashes of all replicas at once
+	LostWrites uint64 `json:"lost_writes"`
+	Cuts       uint64 `json:"cuts"`
+	Stalls     uint64 `json:"stalls"`
+	FullQueues uint64 `json:"full_queues"`
+	Retries    uint64 `json:"retries"`
+	TooOld     uint64 `json:"too_old"`
 }
 
 func (c *Counts) fields() []*uint64 {

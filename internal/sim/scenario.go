@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/mibft/mib/internal/core"
@@ -81,4 +83,24 @@ func (s *Scenario) healedAt() (at time.Duration) {
 		at = max(at, r.At+10*s.Profile.step(), r.RepeatAt)
 	}
 	return at
+}
+
+// Describe returns the scenario in a few lines of text.
+func (s *Scenario) Describe() string {
+	crypto := "INSECURE STAND-IN cryptography"
+	if s.RealCrypto {
+		crypto = "real cryptography"
+	}
+	text := fmt.Sprintf("seed %d: %s, n=%d, f=%d, W=%d, D=%d, %s network (%s figures), %s, %d requests",
+		s.Seed, s.Protocol.Name, s.N, s.F, s.Overlap, s.DuplicateWindow, s.Profile.Name, s.Profile.Source, crypto, len(s.Requests))
+	if s.Scheduler != "" {
+		text += "\n  scheduler: " + s.Scheduler
+	}
+	for _, a := range s.Adversaries {
+		text += fmt.Sprintf("\n  replica %d: %s", a.Replica, strings.Join(a.Modes, ", "))
+	}
+	for _, f := range s.Faults {
+		text += fmt.Sprintf("\n  at %v: %s of %v for %v", f.At, f.Kind, members(f.Replicas), f.For)
+	}
+	return text
 }

@@ -12,13 +12,17 @@ import (
 
 // Summary is what some runs have exercised.
 type Summary struct {
-	Runs, RealCrypto uint64
-	Overflows        uint64 // runs whose log outgrew the duplicate window
-	Pruning          uint64 // runs with retention
+	Runs       uint64 `json:"runs"`
+	RealCrypto uint64 `json:"real_crypto"`
+	Overflows  uint64 `json:"overflows"` // runs whose log outgrew the duplicate window
+	Pruning    uint64 `json:"pruning"`   // runs with retention
 	Counts
 	// Runs by what they had.
-	Protocols, Networks, Adversaries, Schedulers map[string]uint64
-	Accusations                                  map[protocol.FaultKind]uint64
+	Protocols   map[string]uint64             `json:"protocols"`
+	Networks    map[string]uint64             `json:"networks"`
+	Adversaries map[string]uint64             `json:"adversaries"`
+	Schedulers  map[string]uint64             `json:"schedulers"`
+	Accusations map[protocol.FaultKind]uint64 `json:"accusations"`
 }
 
 // Add counts one run.
