@@ -91,7 +91,7 @@ func (t *Transport) accept(conn *quicgo.Conn) {
 	}
 	s := t.newSession(t.peers[replica], conn, false)
 	if err := t.begin(s); err != nil {
-		if err == errTooFrequent {
+		if errors.Is(err, errTooFrequent) {
 			t.logRefusal(conn.RemoteAddr().String(), err)
 		}
 		return

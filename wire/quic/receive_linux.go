@@ -101,9 +101,10 @@ func (r *batchReader) recvmmsg(fd uintptr) bool {
 	}
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), trainsPerRead, unix.MSG_DONTWAIT, 0, 0)
 	r.next, r.received, r.errno = 0, 0, errno
-	if errno == 0 {
+	switch errno {
+	case 0:
 		r.received = int(n)
-	} else if errno == unix.EAGAIN {
+	case unix.EAGAIN:
 		r.sinceYield = 0 // waiting yields too
 		return false
 	}

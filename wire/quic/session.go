@@ -105,7 +105,7 @@ func (t *Transport) serve(s *session) {
 
 // end finishes s because one of its lanes failed. Only the first call counts.
 func (t *Transport) end(s *session, lane wire.Lane, cause error) {
-	if _, reset := errors.AsType[*quicgo.StreamError](cause); reset || cause == io.EOF || cause == io.ErrUnexpectedEOF {
+	if _, reset := errors.AsType[*quicgo.StreamError](cause); reset || errors.Is(cause, io.EOF) || errors.Is(cause, io.ErrUnexpectedEOF) {
 		cause = errLaneClosed
 	}
 	t.mu.Lock()
@@ -138,9 +138,9 @@ func isViolation(err error) bool {
 func (t *Transport) hangUp(conn *quicgo.Conn, cause error) {
 	code, reason := codeClosed, cause.Error()
 	switch {
-	case cause == errDuplicate || cause == errReplaced:
+	case errors.Is(cause, errDuplicate) || errors.Is(cause, errReplaced):
 		code = codeDuplicate
-	case cause == errTooFrequent:
+	case errors.Is(cause, errTooFrequent):
 		code = codeRefused
 	case isViolation(cause):
 		code = codeViolation
