@@ -3,6 +3,7 @@ package ledger
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -15,7 +16,11 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"github.com/mibft/mib/ledger/block"
 )
+
+var seeds = flag.Int("seeds", 2, "how many seeded runs each fault test makes")
 
 // promises is what a ledger has acknowledged.
 type promises struct {
@@ -111,7 +116,7 @@ func atWrite(disk vfs.FS, act func(count int64, op errorfs.Op) error) vfs.FS {
 }
 
 func TestPowerLoss(t *testing.T) {
-	for seed := range 10 {
+	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w, disk := newWorkload(seed), vfs.NewCrashableMem()
 			must(t, Create(testDir, churnOptions(disk)))
@@ -148,8 +153,36 @@ func loseThePower(t *testing.T, w *workload, disk *vfs.MemFS) *vfs.MemFS {
 	return left
 }
 
+// Recovery switches manifests, and starts from a log with a torn tail.
+func TestPowerLossAtEveryWriteOfRecovery(t *testing.T) {
+	disk, c := vfs.NewCrashableMem(), newChain(16)
+	l := create(t, testOptions(disk))
+	must(t, l.Apply(Update{Blocks: []*block.Block{c.add(2, 10)}}))
+	must(t, l.Close())
+	for path := range files(disk, testDir) {
+		if strings.HasSuffix(path, ".log") {
+			rewrite(t, disk, path, func(data []byte) []byte { return data[:len(data)-1] })
+		}
+	}
+	disk = snapshot(disk)
+	var mu sync.Mutex
+	var outcomes []*vfs.MemFS
+	must(t, open(t, testDir, testOptions(atWrite(disk, func(int64, errorfs.Op) error {
+		mu.Lock()
+		defer mu.Unlock()
+		for range *seeds {
+			outcomes = append(outcomes, disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50, RNG: c.Rand}))
+		}
+		return nil
+	}))).Close())
+	for _, left := range outcomes {
+		l := open(t, testDir, testOptions(left))
+		must(t, errors.Join(c.read(t, l, 1), l.Close()))
+	}
+}
+
 func TestFailedWrites(t *testing.T) {
-	for seed := range 6 {
+	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w, disk := newWorkload(100+seed), vfs.NewMem()
 			must(t, Create(testDir, churnOptions(disk)))

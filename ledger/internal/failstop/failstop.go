@@ -11,9 +11,12 @@ package failstop
 
 import (
 	"os"
+	"strings"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/mibft/mib/ledger/internal/segment"
 )
 
 // FS is a file system that freezes at its first failure.
@@ -75,7 +78,17 @@ func (fs *FS) open(open func() (vfs.File, error)) (vfs.File, error) {
 	return &file{File: f, fs: fs}, err
 }
 
+// orderMarker syncs the directory before one of Pebble's markers changes in it.
+// Pebble creates a manifest, creates a marker that names it and removes the old
+// marker under a single sync, and a power cut may keep any subset of the three.
+func (fs *FS) orderMarker(name string) {
+	if strings.HasPrefix(fs.PathBase(name), "marker.") {
+		fs.Fail(segment.SyncDir(fs, fs.PathDir(name)))
+	}
+}
+
 func (fs *FS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	fs.orderMarker(name)
 	return fs.open(func() (vfs.File, error) { return fs.FS.Create(name, category) })
 }
 
@@ -109,6 +122,7 @@ func (fs *FS) RemoveAll(name string) error {
 
 // Remove passes its error on: a file left behind endangers nothing.
 func (fs *FS) Remove(name string) error {
+	fs.orderMarker(name)
 	if fs.Err() != nil {
 		return nil
 	}
