@@ -132,3 +132,16 @@ func First(count int) []int {
 	}
 	return replicas
 }
+
+// Metric reads one series, such as `mib_peer_connected{peer="5"}`, of a replica.
+func Metric(ctx context.Context, c *localcluster.Cluster, replica int, series string) (value float64, err error) {
+	metrics, err := Get(ctx, c.AdminURL(replica)+"/metrics")
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(metrics), "\n"+series+" ")
+	if _, err := fmt.Sscan(rest, &value); err != nil {
+		return 0, fmt.Errorf("replica %d has no metric %s", replica, series)
+	}
+	return value, nil
+}
