@@ -65,9 +65,13 @@ func (e *evidence) age() {
 func (p *Pool) EndBlock() { p.evidence.news = false }
 
 // owns reports whether a transaction is this replica's share in a turn. The
-// share of an absent replica falls to the next.
+// share of an absent replica is spread over the others, since one with a double
+// share would fall behind and have its backlog proposed by all.
 func (p *Pool) owns(t *Ticket, at, turn int, absent *protocol.Set) bool {
 	owner := (int(binary.LittleEndian.Uint32(t.IDs[at][:])>>1) + turn) % p.n
+	if absent.Has(owner) {
+		owner = (owner + 1 + int(binary.LittleEndian.Uint32(t.IDs[at][4:])>>1)%(p.n-1)) % p.n
+	}
 	for owner != p.self && absent.Has(owner) {
 		owner = (owner + 1) % p.n
 	}
