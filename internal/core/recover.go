@@ -59,6 +59,9 @@ func (c *Core) Restore(record []byte) error {
 	if m.Epoch <= c.stable {
 		return nil
 	}
+	if m.Epoch > c.tip.Height+uint64(c.cfg.Overlap) {
+		return fmt.Errorf("journal record of epoch %d lies too far past the ledger's block %d: the data folder is damaged", m.Epoch, c.tip.Height)
+	}
 	// The epoch may lie past the window, whose last move was lost with the
 	// power. Its promises hold all the same.
 	e := c.open(m.Epoch)
@@ -70,6 +73,10 @@ func (c *Core) Restore(record []byte) error {
 		e.slots[proposer].broadcast.Restore(&m, &c.broadcastStep)
 		c.afterBroadcast(e, proposer)
 	case wire.KindVote, wire.KindBVal, wire.KindAux, wire.KindConf, wire.KindFinish:
+		// Each round has left a record, so none is more than one past those before it.
+		if int64(m.Round) > int64(e.slots[proposer].agreement.Rounds()) {
+			return fmt.Errorf("journal record of epoch %d skips to round %d: the data folder is damaged", m.Epoch, m.Round)
+		}
 		e.slots[proposer].agreement.Restore(&m, &c.agreementStep)
 		c.afterAgreement(e, proposer)
 	default:
