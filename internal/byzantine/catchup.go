@@ -29,11 +29,20 @@ func stallBlocks(a *Adversary) {
 	}
 }
 
-// forgeBlocks answers a fetch with a damaged reply or a block of its own making.
+// forgeBlocks offers one block more than it has, and answers every fetch with a
+// damaged reply or a block of its own making.
 func forgeBlocks(a *Adversary) {
 	a.rewrite = func(m wire.Message) {
-		if m.Kind == wire.KindBlocks && len(m.Body) > block.HeaderSize {
+		switch {
+		case m.Kind == wire.KindStatus:
+			status := m.Status()
+			status.Certified++
+			m = status.Message()
+		case m.Kind == wire.KindBlocks && len(m.Body) > block.HeaderSize:
 			m.Body = a.forgeReply(m.Body)
+		case m.Kind == wire.KindBlocks:
+			header := block.Header{Height: m.Epoch}
+			m.Body = a.forgeReply(make(block.Certificate, a.q.OneCorrect()).Append(header.Append(nil)))
 		}
 		a.emit(m)
 	}

@@ -142,7 +142,7 @@ func (w *world) prunable(stable uint64) uint64 {
 		return 0
 	}
 	for _, r := range w.replicas {
-		if r.correct() && r.downUntil != forever {
+		if r.correct() {
 			stable = min(stable, r.disk.durable.certified)
 		}
 	}

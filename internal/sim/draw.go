@@ -2,75 +2,15 @@ package sim
 
 import (
 	"cmp"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/mibft/mib/internal/byzantine"
 	"github.com/mibft/mib/internal/mempool"
 	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/ledger/block"
 )
-
-// None turns off an adversary, the scheduler or the faults in Choices.
-const None = "none"
-
-// Choices fixes parts of a scenario. The seed decides whatever is left zero.
-type Choices struct {
-	Protocol  string
-	N, F      int
-	Network   string
-	Adversary string // one mode for all f, or None
-	Scheduler string
-	Faults    string // a comma-separated list of FaultKinds, or None
-	Crypto    string // "real" or "stand-in"
-	Requests  int
-}
-
-// MaxRequests bounds Choices.Requests.
-const MaxRequests = 100_000
-
-// AdversaryNames lists what Choices.Adversary can be besides None.
-func AdversaryNames() []string {
-	return append(byzantine.SimulatedModes(), Stopped, NeverReads, LostDisk)
-}
-
-// Command is the command line that replays a seed.
-func (c Choices) Command(seed uint64) string {
-	command := fmt.Sprintf("mib sim --seed %d", seed)
-	for _, flag := range [][2]string{
-		{"protocol", c.Protocol}, {"n", fmt.Sprint(c.N)}, {"f", fmt.Sprint(c.F)}, {"network", c.Network}, {"adversary", c.Adversary},
-		{"scheduler", c.Scheduler}, {"faults", c.Faults}, {"crypto", c.Crypto}, {"requests", fmt.Sprint(c.Requests)},
-	} {
-		if flag[1] != "" && flag[1] != "0" {
-			command += " --" + flag[0] + " " + flag[1]
-		}
-	}
-	return command
-}
-
-func (c Choices) check() error {
-	if c.Requests < 0 || c.Requests > MaxRequests {
-		return fmt.Errorf("%d requests are out of range: choose 1 to %d", c.Requests, MaxRequests)
-	}
-	err := cmp.Or(
-		oneOf("adversary", c.Adversary, append(AdversaryNames(), None)...),
-		oneOf("scheduler", c.Scheduler, CoinScheduler, HoldBackScheduler, None),
-		oneOf("cryptography", c.Crypto, "real", "stand-in"))
-	for kind := range strings.SplitSeq(c.Faults, ",") {
-		err = cmp.Or(err, oneOf("fault", kind, string(Crash), string(Cut), string(Stall), None))
-	}
-	return err
-}
-
-func oneOf(what, name string, names ...string) error {
-	if name == "" || slices.Contains(names, name) {
-		return nil
-	}
-	return fmt.Errorf("unknown %s %q: choose one of %s", what, name, strings.Join(names, ", "))
-}
 
 // drawing is a scenario in the making. Most are tiny, since many short
 // schedules find more than a few long ones.
@@ -79,6 +19,7 @@ type drawing struct {
 	choices Choices
 	random  *rand.Rand
 	faulty  protocol.Set
+	crowded bool // the log is to outgrow the duplicate window before clients repeat themselves
 }
 
 // Draw returns the scenario of a seed.
@@ -121,13 +62,16 @@ func (d *drawing) drawCluster() (err error) {
 	}
 	if d.N = c.N; d.N == 0 {
 		f := min(max(c.F, 1), protocol.MaxReplicas)
-		if c.F == 0 && d.oneIn(d.Protocol.Resilience*d.Protocol.Resilience) {
+		if c.F == 0 && d.oneIn(2*d.Protocol.Resilience*d.Protocol.Resilience) {
 			f = 2
 		}
-		d.N = d.Protocol.Resilience*f + 1 + pick(d.random, 0, 0, 0, 0, 0, 0, 1, 2)
+		d.N = d.Protocol.Resilience*f + 1
+		if d.oneIn(2 * d.Protocol.Resilience) {
+			d.N += 1 + d.random.IntN(2)
+		}
 	}
 	d.F, err = d.Protocol.Faults(d.N, c.F)
-	d.RealCrypto = c.Crypto == "real" || c.Crypto == "" && d.N <= 8 && d.oneIn(150)
+	d.RealCrypto = c.Crypto == "real" || c.Crypto == "" && d.N <= 8 && d.oneIn(200)
 	return err
 }
 
@@ -143,12 +87,15 @@ const smallTxBytes = 40
 
 func (d *drawing) drawLimits() {
 	d.Overlap = pick(d.random, 1, 1, 2, 2, 3, 4)
-	d.Depth = 1 + d.random.IntN(d.Overlap)
 	txs, txBytes := pick(d.random, 1, 1, 2, 4), smallTxBytes
-	if d.N <= 16 && d.oneIn(12) {
-		txBytes = 3 << 10 * d.Protocol.Quorum(d.N, d.F).Decode() // shards that take the bulk lane
+	if d.crowded = d.N <= 6 && d.oneIn(8); d.crowded {
+		d.Overlap = 1
 	}
-	d.MaxBatch = mempool.Limit{Txs: txs, Bytes: pick(d.random, 1, txs) * (block.LengthSize + txBytes)}
+	d.Depth = 1 + d.random.IntN(d.Overlap)
+	if d.N <= 8 && d.oneIn(25) {
+		txBytes = 2100 * d.Protocol.Quorum(d.N, d.F).Decode() // shards that take the bulk lane
+	}
+	d.MaxBatch = mempool.Limit{Txs: txs, Bytes: pick(d.random, 1, txs, txs, txs) * (block.LengthSize + txBytes)}
 	d.DuplicateWindow = d.Overlap*d.N*txs + pick(d.random, 1, 1, 1, 100)
 	d.FetchBytes = pick(d.random, 1, 2<<10, 1<<20)
 	d.QueueBytes = pick(d.random, 0, 0, 300, 4<<10)
@@ -192,14 +139,21 @@ func (d *drawing) drawScheduler() {
 }
 
 func (d *drawing) drawRequests() {
-	count := cmp.Or(d.choices.Requests, pick(d.random, 1, 1, 2, 2, 2, 3, 3, 5))
+	count := cmp.Or(d.choices.Requests, 1+d.random.IntN(1+24/d.N/2))
+	if d.choices.Requests == 0 && d.oneIn(40) {
+		count = 6
+	}
 	largest := min(d.MaxBatch.Bytes, max(d.MaxBatch.Bytes/d.MaxBatch.Txs, block.LengthSize+smallTxBytes)) - block.LengthSize
 	var at time.Duration
 	for range count {
 		r := Request{At: at, To: protocol.Only(d.random.IntN(d.N)), Txs: 1 + d.random.IntN(d.MaxBatch.Txs), TxBytes: largest - d.random.IntN(smallTxBytes-8)}
-		switch d.random.IntN(6) {
+		shape := d.random.IntN(8)
+		if d.crowded {
+			shape = 2
+		}
+		switch shape {
 		case 0:
-			r.To, r.Txs = protocol.Everyone(d.N), 1+d.random.IntN(d.N*d.MaxBatch.Txs)
+			r.To, r.Txs = protocol.Everyone(d.N), 1+d.random.IntN(pick(d.random, 1, 1, 1, d.N)*d.MaxBatch.Txs)
 		case 1:
 			r.To = protocol.Only(d.Victim)
 		case 2: // one from each replica, which fills a block and soon the duplicate window
@@ -207,8 +161,8 @@ func (d *drawing) drawRequests() {
 				d.Requests = append(d.Requests, Request{At: at, To: protocol.Only(replica), Txs: d.MaxBatch.Txs, TxBytes: smallTxBytes})
 			}
 		}
-		if d.oneIn(2) {
-			r.RepeatAt = at + 1 + d.steps(pick(d.random, 10, 200))
+		if d.crowded || d.oneIn(2) {
+			r.RepeatAt = at + 1 + d.steps(pick(d.random, 10, 100, 1000))
 		}
 		d.Requests = append(d.Requests, r)
 		at += d.steps(pick(d.random, 4, 40))
@@ -230,7 +184,15 @@ func (d *drawing) drawFaults() {
 		if slices.Contains(a.Modes, LostDisk) {
 			d.addFault(Crash, protocol.Only(a.Replica))
 		}
+		if d.choices.Faults == "" && slices.ContainsFunc(a.Modes, liesInCatchUp) {
+			last := d.Requests[len(d.Requests)-1].At
+			d.Faults = append(d.Faults, Fault{Kind: Cut, Replicas: protocol.Only(d.Victim), For: last + d.steps(100)})
+		}
 	}
+}
+
+func liesInCatchUp(mode string) bool {
+	return mode == "false-height" || mode == "forge-blocks" || mode == "stall-blocks"
 }
 
 // addFault aims at a time when an epoch is likely to be running.

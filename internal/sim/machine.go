@@ -33,7 +33,7 @@ func (m freeMachine) think() time.Duration {
 	return m.w.vary(m.w.Profile.Sync / 4)
 }
 
-func (m freeMachine) schedule(r *replica) { r.after(m.think(), r.turn) }
+func (m freeMachine) schedule(r *replica) { r.after(m.think()*m.w.sloth, r.turn) }
 
 func (m freeMachine) work(r *replica, j *core.Job, done func()) {
 	r.after(m.think(), func() {

@@ -74,13 +74,13 @@ type Request struct {
 	RepeatAt time.Duration
 }
 
-// healedAt is when the last fault is over and the last request made.
+// healedAt is when the last fault is over and the last request under way.
 func (s *Scenario) healedAt() (at time.Duration) {
 	for _, f := range s.Faults {
 		at = max(at, f.At+f.For)
 	}
 	for _, r := range s.Requests {
-		at = max(at, r.At+10*s.Profile.step(), r.RepeatAt)
+		at = max(at, r.At+20*s.Profile.step())
 	}
 	return at
 }

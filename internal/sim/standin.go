@@ -18,6 +18,8 @@ type standIn struct {
 	key  uint64 // of the cluster
 	f    int
 	self int
+	// nonce makes every ciphertext new, so that proposing again is a contradiction.
+	nonce uint64
 }
 
 // What a stamp is for.
@@ -66,8 +68,13 @@ func (s *standIn) Encrypt(dst, plain []byte, epoch uint64, proposer int) error {
 	body := dst[threshold.CapsuleSize : len(dst)-tagSize]
 	copy(body, plain)
 	stamp(dst[:threshold.CapsuleSize], mix(s.key, forCapsule, epoch, uint64(proposer)))
-	stamp(dst[len(dst)-tagSize:], mix(s.key, forBody, checksum(body)))
+	s.nonce++
+	copy(dst[len(dst)-tagSize:], tag(s.key, s.nonce, body))
 	return nil
+}
+
+func tag(key, nonce uint64, body []byte) []byte {
+	return binary.LittleEndian.AppendUint64(stamp(make([]byte, 8, tagSize), nonce), mix(key, forBody, nonce, checksum(body)))
 }
 
 func (s *standIn) Sign(message []byte) (signature [64]byte) {
@@ -158,5 +165,6 @@ func (o *standInOpening) Decrypt(dst []byte, proposer int) bool {
 	o.mustBeComplete()
 	c := o.valid[proposer]
 	copy(dst, c[threshold.CapsuleSize:len(c)-tagSize])
-	return stamped(c[len(c)-tagSize:], tagSize, mix(o.key, forBody, checksum(dst)))
+	found := c[len(c)-tagSize:]
+	return bytes.Equal(found, tag(o.key, binary.LittleEndian.Uint64(found), dst))
 }

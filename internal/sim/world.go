@@ -2,7 +2,6 @@ package sim
 
 import (
 	"encoding/binary"
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"runtime/debug"
@@ -22,8 +21,6 @@ const (
 	// HoldBackScheduler's delay, which is above the core's longest wait.
 	holdBackDelay = 10 * time.Second
 	floodTicks    = 3
-	// A replica that is down until then is not waited for by retention.
-	forever = time.Duration(1 << 62)
 )
 
 // world is one run.
@@ -33,6 +30,8 @@ type world struct {
 	q      protocol.Quorum
 	random *rand.Rand
 	healed time.Duration
+	// sloth multiplies the time between turns. Long ones make few, large frames, which is fast to simulate.
+	sloth time.Duration
 
 	replicas    []*replica
 	connections []connection
@@ -62,6 +61,7 @@ func newWorld(s Scenario) (*world, error) {
 	w := &world{Scenario: s, q: s.Protocol.Quorum(s.N, s.F), random: rand.New(rand.NewPCG(s.Seed, 0x72756e)), healed: s.healedAt()}
 	binary.BigEndian.PutUint64(w.Cluster[:], s.Seed)
 	w.machine, w.wiretap = freeMachine{w}, newWiretap(w)
+	w.sloth = pick[time.Duration](w.random, 1, 4, 6, 6, 8, 8)
 	w.connections = make([]connection, s.N*s.N)
 	w.report.Accusations = map[protocol.FaultKind]uint64{}
 	w.log.start(w)
@@ -165,45 +165,6 @@ func (w *world) runUntil(limit time.Duration, done func() bool) bool {
 	return true
 }
 
-// settle checks that the healed cluster answers every client, falls idle, and
-// ends with the same ledger everywhere.
-func (w *world) settle() {
-	// Each transaction may be voted out some times before it is handed over.
-	most := w.log.height() + 100 + 40*w.clients.txs
-	w.runUntil(w.now+patience, func() bool { return w.clients.open == 0 || w.log.height() > most })
-	if w.clients.open > 0 {
-		w.fail("liveness", "%d submissions are unanswered after the faults healed%s", w.clients.open, w.describe())
-	}
-	// Open epochs end, and copies at faulty replicas or in flight may start a few.
-	most = w.log.height() + uint64(4*w.Overlap+8)
-	for quietFrom := w.now; w.failure == nil; quietFrom = w.log.grewAt {
-		height := w.log.height()
-		if !w.runUntil(quietFrom+quietTime, func() bool { return w.log.height() > height }) {
-			break
-		}
-		if w.log.height() > most {
-			w.fail("quiescence", "epochs go on with nothing to commit%s", w.describe())
-		}
-	}
-	if !w.runUntil(w.now+patience, w.converged) {
-		w.fail("liveness", "the replicas do not all reach the last block and close their epochs%s", w.describe())
-	}
-}
-
-func (w *world) converged() bool {
-	for _, r := range w.replicas {
-		if !r.honest() {
-			continue
-		}
-		// A faulty replica can leave an epoch open at one peer only.
-		s := r.core.Stats()
-		if s.Stable < w.log.height() || s.MempoolTxs > 0 || s.OpenEpochs > 0 && len(w.Adversaries) == 0 {
-			return false
-		}
-	}
-	return true
-}
-
 func (w *world) strike(f Fault) {
 	w.tracef("%s of %v for %v", f.Kind, members(f.Replicas), f.For)
 	w.report.count(f, w.N)
@@ -220,40 +181,6 @@ func (w *world) strike(f Fault) {
 			}
 		}
 	}
-}
-
-// Violation is a broken rule.
-type Violation struct {
-	Rule   string
-	At     time.Duration
-	Detail string
-}
-
-func (v *Violation) Error() string {
-	return fmt.Sprintf("%s is violated at %v: %s", v.Rule, v.At, v.Detail)
-}
-
-func (w *world) fail(rule, format string, args ...any) {
-	if w.failure == nil {
-		w.failure = &Violation{Rule: rule, At: w.now, Detail: fmt.Sprintf(format, args...)}
-	}
-}
-
-func (w *world) tracef(format string, args ...any) {
-	if w.trace != nil {
-		_, _ = fmt.Fprintf(w.trace, "%12v "+format+"\n", append([]any{w.now}, args...)...) // a lost line changes no verdict
-	}
-}
-
-func (w *world) describe() (text string) {
-	for _, r := range w.replicas {
-		if r.core != nil {
-			s := r.core.Stats()
-			text += fmt.Sprintf("\n  replica %d %v: height %d, certified %d, stable %d, %d open epochs, %d pending transactions",
-				r.id, r.modes, s.Height, s.Certified, s.Stable, s.OpenEpochs, s.MempoolTxs)
-		}
-	}
-	return text
 }
 
 func (w *world) upTo(most time.Duration) time.Duration {
