@@ -97,6 +97,9 @@ func (s *subject) measure(ctx context.Context, o Options) (*Result, error) {
 		return nil, errors.New("the cluster committed nothing: check with mib status that n-f replicas are up and connected")
 	}
 	result := s.report(o, shape, acknowledged, counters)
+	if o.Rate == 0 && acknowledged.Latency.Quantile(0.5) > o.Duration/2 {
+		o.say("the run was too short for its latency, so the figures are rough: raise --duration and --warmup, or lower --batch")
+	}
 
 	o.say("comparing the ledgers")
 	checking, cancel := context.WithTimeout(ctx, patience)

@@ -36,7 +36,7 @@ func TestRunWithACrashedReplica(t *testing.T) {
 	if !r.LedgersAgree || r.Crashed != 1 || r.Acknowledged < 5*40 || r.Unanswered > 0 || r.LatencyP50MS <= 0 {
 		t.Errorf("%+v", r)
 	}
-	if r.AllocsPerTx == nil || r.CPUMicrosPerTx == nil || r.RejectedProposals == nil || r.PeakRSSMB == nil {
+	if r.TxPerSec > 0 && (r.AllocsPerTx == nil || r.CPUMicrosPerTx == nil) || r.RejectedProposals == nil || r.PeakRSSMB == nil {
 		t.Errorf("a metric is missing from %+v", r)
 	}
 	if profiles, _ := filepath.Glob(filepath.Join(o.ProfileDir, "*.pprof")); len(profiles) != 10 {

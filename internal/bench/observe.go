@@ -138,10 +138,10 @@ func (s span) explain(r *Result) {
 	r.EpochsPerSec = mean(s.rates(func(r reading) float64 { return float64(r.status.Height) }))
 	r.MeanBlockTxs = ratio(mean(s.rates(func(r reading) float64 { return float64(r.status.Committed) })), r.EpochsPerSec)
 	r.BytesSentPerTx = ratio(mean(s.rates(reading.bytesSent)), r.TxPerSec)
-	if s.has(metricAllocs) {
+	if s.has(metricAllocs) && r.TxPerSec > 0 {
 		r.AllocsPerTx = new(ratio(slices.Max(s.rates(metric(metricAllocs))), r.TxPerSec))
 	}
-	if s.has(metricCPU) {
+	if s.has(metricCPU) && r.TxPerSec > 0 {
 		r.CPUMicrosPerTx = new(1e6 * ratio(mean(s.rates(metric(metricCPU))), r.TxPerSec))
 	}
 	if s.has(metricRejected) {

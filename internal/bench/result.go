@@ -10,7 +10,7 @@ import (
 
 // Result is the report of one run. Figures cover the time after the warm-up and
 // the correct replicas. A pointer is nil where a replica's admin port, which
-// gives the figure, was out of reach.
+// gives the figure, was out of reach, or nothing was committed to divide by.
 type Result struct {
 	Protocol  string  `json:"protocol"`
 	N         int     `json:"n"`

@@ -61,6 +61,8 @@ type workload struct {
 // Measure runs each part for a number of epochs, writing below dir. It counts
 // the CPU time of the whole process, which must otherwise be idle.
 func Measure(dir string, epochs int) (costs Costs, err error) {
+	// A second thread would add its idle spinning, which a busy machine avoids.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	openers := [len(Parts)]func() (workload, error){
 		openQUIC, func() (workload, error) { return openPebble(dir) }, openIDs, openMerkle, openAES,
 	}

@@ -14,14 +14,16 @@ import (
 	"github.com/quic-go/quic-go"
 )
 
-// openQUIC sends an epoch's shards down one loopback stream. Both ends count,
+const window = 4 << 20
+
+// openQUIC sends each epoch's shards in one write down one loopback stream. Both ends count,
 // since a replica receives as much as it sends.
 func openQUIC() (workload, error) {
 	server, client, err := selfSigned()
 	if err != nil {
 		return workload{}, err
 	}
-	listener, err := quic.ListenAddr("127.0.0.1:0", server, nil)
+	listener, err := quic.ListenAddr("127.0.0.1:0", server, &quic.Config{InitialStreamReceiveWindow: window, InitialConnectionReceiveWindow: window})
 	if err != nil {
 		return workload{}, err
 	}
@@ -38,33 +40,33 @@ func openQUIC() (workload, error) {
 	}
 	return workload{close: hangUp, run: func(epochs int) error {
 		sent := make(chan error, 1)
-		go func() { sent <- sendShards(conn, epochs*sentShards) }()
-		if err := receiveShards(accepted, epochs*sentShards); err != nil {
+		go func() { sent <- sendShards(conn, epochs) }()
+		if err := receiveShards(accepted, epochs); err != nil {
 			return err
 		}
 		return <-sent
 	}}, nil
 }
 
-func sendShards(conn *quic.Conn, count int) error {
+func sendShards(conn *quic.Conn, epochs int) error {
 	stream, err := conn.OpenUniStream()
 	if err != nil {
 		return err
 	}
-	shard := randomBytes(shardBytes)
-	for range count {
-		if _, err := stream.Write(shard); err != nil {
+	shards := randomBytes(sentShards*shardBytes)
+	for range epochs {
+		if _, err := stream.Write(shards); err != nil {
 			return err
 		}
 	}
 	return stream.Close()
 }
 
-func receiveShards(conn *quic.Conn, count int) error {
+func receiveShards(conn *quic.Conn, epochs int) error {
 	stream, err := conn.AcceptUniStream(conn.Context())
-	shard := make([]byte, shardBytes)
-	for i := 0; i < count && err == nil; i++ {
-		_, err = io.ReadFull(stream, shard)
+	shards := make([]byte, sentShards*shardBytes)
+	for i := 0; i < epochs && err == nil; i++ {
+		_, err = io.ReadFull(stream, shards)
 	}
 	return err
 }
