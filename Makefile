@@ -1,0 +1,78 @@
+# `make help` lists the targets. ARGS passes flags to the program behind a target.
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI ?= $(CURDIR)/bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+FUZZTIME ?= 1m
+SEEDS ?= 100000
+
+.PHONY: build test race lint bench profile fuzz soak mutants chaos endurance compare paper \
+	vulncheck release compose-test hosts-test install-test clean help
+
+build: ## bin/mib
+	go build -o bin/mib ./cmd/mib
+
+test: ## all tests
+	go test ./...
+
+race: ## the tests under the race detector, with released buffers poisoned
+	go test -race -tags mibpoison -timeout 20m ./...
+
+lint: $(GOLANGCI) ## gofmt, go vet and golangci-lint
+	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
+	go vet ./...
+	$(GOLANGCI) run ./...
+
+$(GOLANGCI):
+	GOBIN=$(dir $@) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+
+bench: ## the benchmarks of every stage, and the floor
+	go test -run '^$$' -bench . -benchmem -timeout 30m $(ARGS) ./benchmarks/...
+
+profile: build ## profile a loaded cluster into profiles/
+	bin/mib bench --profile-dir profiles $(ARGS)
+	go tool pprof -tags bin/mib profiles/cpu-*.pprof
+	go tool pprof -top -nodecount 25 bin/mib profiles/cpu-*.pprof
+
+fuzz: ## every fuzz target for FUZZTIME
+	@set -e; grep -r --include '*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $${file%/*}"; \
+		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5x "$${file%/*}"; \
+	done
+
+soak: build ## SEEDS simulated schedules
+	bin/mib sim --seeds $(SEEDS) $(ARGS)
+
+mutants: ## plant bugs and see the simulator catch each
+	go run ./internal/mutants $(ARGS)
+
+chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and nftables)
+	go run ./internal/chaos/cmd/chaos --mib bin/mib $(ARGS)
+
+endurance: build ## memory under attack, catch-up and restart times
+	go run ./internal/chaos/cmd/endurance --mib bin/mib $(ARGS)
+
+compare: build ## MiB beside CometBFT, SmartBFT and the floor
+	go run -C benchmarks/peers ./compare --mib $(CURDIR)/bin/mib $(ARGS)
+
+paper: build ## the paper's evaluation; ARGS=--quick for a short one
+	go run -C benchmarks/paper . --mib $(CURDIR)/bin/mib $(ARGS)
+
+vulncheck: ## govulncheck
+	deploy/vulncheck.sh $(ARGS)
+
+release: ## static archives and checksums in dist/
+	deploy/release.sh
+
+compose-test: ## run the Compose cluster (needs Docker)
+	deploy/test/compose.sh
+
+hosts-test: ## deploy to test hosts over ssh (needs root)
+	deploy/test/hosts.sh
+
+install-test: ## use the archives, go install and the SDK from outside the checkout
+	deploy/test/install.sh
+
+clean:
+	rm -rf bin dist profiles
+
+help:
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s %s\n", $$1, $$2 }' Makefile
