@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/mibft/mib"
 	"github.com/mibft/mib/internal/setup"
 )
 
@@ -57,13 +58,27 @@ func newCluster(t *testing.T) *cluster {
 	return c
 }
 
+// A slowStore stays behind the log, so that a read that does not wait for it is stale.
+type slowStore struct {
+	*Store
+	delay time.Duration
+}
+
+func (s slowStore) Apply(entries []mib.Entry) error {
+	time.Sleep(s.delay)
+	return s.Store.Apply(entries)
+}
+
 func (c *cluster) start(i int) {
 	m := &c.members[i]
-	node, err := StartNode(setup.ReplicaDir(c.dir, i), m.disk, slog.New(slog.DiscardHandler))
+	store, err := OpenStore("kv", m.disk)
+	check(c.t, err)
+	app := slowStore{store, time.Duration(i) * 20 * time.Millisecond}
+	replica, err := mib.Start(setup.ReplicaDir(c.dir, i), mib.Options{Application: app, Logger: slog.New(slog.DiscardHandler)})
 	check(c.t, err)
 	m.inUse.Lock()
 	defer m.inUse.Unlock()
-	m.node = node
+	m.node = &Node{replica, store}
 }
 
 // crash stops a node under its clients, and drops what its store had not synced.

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib"
@@ -29,10 +28,9 @@ func TestCommandsKeepTheirStateOverARestart(t *testing.T) {
 }
 
 func TestStoreSkipsForgedAndReplayedWrites(t *testing.T) {
-	db, err := pebble.Open("", &pebble.Options{FS: vfs.NewMem(), Logger: errorsOnly{pebble.DefaultLogger}})
+	store, err := OpenStore("kv", vfs.NewMem())
 	check(t, err)
-	defer func() { check(t, db.Close()) }()
-	store := &Store{db}
+	defer func() { check(t, store.db.Close()) }()
 	sign := func(value string, version uint64) []byte {
 		tx, err := signWrite(owner, "k", value, version)
 		check(t, err)

@@ -22,8 +22,6 @@ import (
 	"os"
 	"strings"
 	"time"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 const commandTimeout = time.Minute
@@ -46,7 +44,7 @@ func run(dir, keyFile string, in io.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	node, err := StartNode(dir, vfs.Default, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	node, err := StartNode(dir, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
 	if err != nil {
 		return err
 	}

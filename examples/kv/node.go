@@ -4,11 +4,9 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
-	"fmt"
 	"log/slog"
 	"path/filepath"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib"
@@ -20,24 +18,18 @@ type Node struct {
 	store   *Store
 }
 
-// StartNode runs the replica in dir, and keeps the store in dir/kv on fs.
-func StartNode(dir string, fs vfs.FS, logger *slog.Logger) (*Node, error) {
-	state := filepath.Join(dir, "kv")
-	db, err := pebble.Open(state, &pebble.Options{FS: fs, Logger: errorsOnly{pebble.DefaultLogger}})
+// StartNode runs the replica in dir, and keeps the store in dir/kv.
+func StartNode(dir string, logger *slog.Logger) (*Node, error) {
+	store, err := OpenStore(filepath.Join(dir, "kv"), vfs.Default)
 	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", state, err)
+		return nil, err
 	}
-	store := &Store{db}
 	replica, err := mib.Start(dir, mib.Options{Application: store, Logger: logger})
 	if err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, errors.Join(err, store.db.Close())
 	}
 	return &Node{replica, store}, nil
 }
-
-type errorsOnly struct{ pebble.Logger }
-
-func (errorsOnly) Infof(string, ...any) {}
 
 // Close stops the replica first, so that nothing applies to a closed store.
 func (n *Node) Close() error { return errors.Join(n.replica.Close(), n.store.db.Close()) }

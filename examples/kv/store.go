@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib"
 )
@@ -33,6 +34,19 @@ func valueKey(owner ed25519.PublicKey, key []byte) []byte {
 }
 
 func outcomeKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte{'w'}, index) }
+
+// OpenStore opens or creates the store in dir.
+func OpenStore(dir string, fs vfs.FS) (*Store, error) {
+	db, err := pebble.Open(dir, &pebble.Options{FS: fs, Logger: errorsOnly{pebble.DefaultLogger}})
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", dir, err)
+	}
+	return &Store{db}, nil
+}
+
+type errorsOnly struct{ pebble.Logger }
+
+func (errorsOnly) Infof(string, ...any) {}
 
 // Admit spares the cluster junk from this replica's clients.
 func (s *Store) Admit(tx []byte) error {
