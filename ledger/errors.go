@@ -27,7 +27,7 @@ var (
 )
 
 func corrupt(what string, cause error) error {
-	return fmt.Errorf("%w: %s: %v; move the data folder away and start with --rejoin", ErrCorrupt, what, cause)
+	return fmt.Errorf("%w: %s: %w; move the data folder away and start with --rejoin", ErrCorrupt, what, cause)
 }
 
 // unreadable tells damaged or missing data from a system that refuses to read.
