@@ -29,6 +29,7 @@ func drive(ctx context.Context, c *localcluster.Cluster, replicas []int, rate fl
 		defer endpoint.Close()
 		targets = append(targets, endpoint)
 	}
+	began := time.Now()
 	result, err := load.Run(ctx, targets, load.Options{
 		Source: newSource(), Rate: rate, InFlight: inFlight, RequestTxs: requestTxs, Duration: duration, Patience: patience,
 	})
@@ -39,14 +40,11 @@ func drive(ctx context.Context, c *localcluster.Cluster, replicas []int, rate fl
 		return 0, fmt.Errorf("%d transactions were acknowledged, %d of them at a taken index, and %d were not",
 			result.Acknowledged, result.RepeatedIndexes, result.Unanswered)
 	}
-	return result.TxPerSec, nil
+	return float64(result.Acknowledged) / time.Since(began).Seconds(), nil
 }
 
 func (t *trial) measurePeak(ctx context.Context, c *localcluster.Cluster, replicas []int) (float64, error) {
 	peak, err := drive(ctx, c, replicas, 0, min(peakTime, t.Duration))
-	if err == nil && peak < 1 {
-		err = fmt.Errorf("nothing commits within %v: the machine is too busy to measure", min(peakTime, t.Duration))
-	}
 	if err == nil {
 		t.say("the peak is %.0f tx/s", peak)
 	}

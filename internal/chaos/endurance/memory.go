@@ -61,8 +61,29 @@ func (t *trial) watchMemory(ctx context.Context, c *localcluster.Cluster, correc
 	if _, err := harness.Settle(ctx, c, correct, patience); err != nil {
 		return figures, err
 	}
-	_, err = harness.CheckReports(ctx, c, correct)
-	return figures, err
+	if _, err := harness.CheckReports(ctx, c, correct); err != nil {
+		return figures, err
+	}
+	live, err := liveHeap(ctx, c, correct)
+	return fmt.Sprintf("%s; %.0f MiB of heap live at the end", figures, live/megabyte), err
+}
+
+// liveHeap tells a leak from garbage: it is the most that a replica still holds
+// after two collections, which also empty its buffer pools.
+func liveHeap(ctx context.Context, c *localcluster.Cluster, replicas []int) (most float64, err error) {
+	for _, replica := range replicas {
+		for range 2 {
+			if _, err := harness.Get(ctx, c.AdminURL(replica)+"/debug/pprof/heap?gc=1"); err != nil {
+				return 0, err
+			}
+		}
+		live, err := harness.Metric(ctx, c, replica, "go_memstats_heap_alloc_bytes")
+		if err != nil {
+			return 0, err
+		}
+		most = max(most, live)
+	}
+	return most, nil
 }
 
 // series is one replica's resident bytes over time.
