@@ -57,7 +57,7 @@ func (c *Cluster) verifyHeader(height uint64, h *Header, signatures []Signature)
 		certificate[i] = block.Signature{Replica: s.Replica, Bytes: [ed25519.SignatureSize]byte(s.Signature)}
 	}
 	if err := certificate.Verify(c.config.ID, &header, c.N(), c.F(), block.Ed25519(c.config.Keys.Signing)); err != nil {
-		return fmt.Errorf("%w: %v", ErrInvalid, err)
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	return nil
 }
@@ -113,7 +113,7 @@ func (s session) body(h *Header) ([]byte, []block.ID, error) {
 	}
 	count, err := block.CountTxs(body, int(h.Count))
 	if err != nil {
-		return nil, nil, fmt.Errorf("%w: block %d: %v", ErrInvalid, h.Height, err)
+		return nil, nil, fmt.Errorf("%w: block %d: %w", ErrInvalid, h.Height, err)
 	}
 	// The root covers the number of IDs too.
 	ids := block.AppendIDs(make([]block.ID, 0, count), body)

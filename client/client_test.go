@@ -28,7 +28,7 @@ func TestImportsNeitherStorageNorTransport(t *testing.T) {
 }
 
 func TestConcurrentCallsShareRequestsAndNotFailures(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	var largest atomic.Int64
 	c, ctx := l.connect(t, Options{}, everyone(onSubmit(func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
 		largest.Store(max(largest.Load(), r.ContentLength))
@@ -55,7 +55,7 @@ func TestConcurrentCallsShareRequestsAndNotFailures(t *testing.T) {
 }
 
 func TestLargeBatchesAreSplitAndKeepTheirOrder(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{})
 	big := strings.Repeat("x", MaxTxSize-1)
 	expectCommitted(ctx, t, c, l, append(numbered("tx", 130), big+"a", "tx129", big+"b", big+"c"))
@@ -65,7 +65,7 @@ func TestLargeBatchesAreSplitAndKeepTheirOrder(t *testing.T) {
 }
 
 func TestBadTransactionsAreNotSent(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{})
 	for _, tx := range [][]byte{nil, make([]byte, MaxTxSize+1)} {
 		_, one := c.Submit(ctx, tx)
@@ -86,7 +86,7 @@ func loseAnswer(l *mockLog, growth int) behaviour {
 }
 
 func TestALostAnswerIsRetriedWithTheSameSince(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	l.add("first")
 	c, ctx := l.connect(t, Options{}, loseAnswer(l, 10))
 	expectCommitted(ctx, t, c, l, []string{"once"})
@@ -96,7 +96,7 @@ func TestALostAnswerIsRetriedWithTheSameSince(t *testing.T) {
 }
 
 func TestARetryBeyondTheWindowIsNotCommittedAgain(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{}, loseAnswer(l, 1000))
 	if _, err := c.Submit(ctx, []byte("once")); !errors.Is(err, ErrTooOld) || l.count("once") != 1 {
 		t.Fatalf("in the log %d times: %v", l.count("once"), err)
@@ -104,7 +104,7 @@ func TestARetryBeyondTheWindowIsNotCommittedAgain(t *testing.T) {
 }
 
 func TestAStaleSinceIsRenewedWhileNothingWasTaken(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{})
 	l.add(numbered("others", 1000)...)
 	c.head.markSurveyed(time.Now().Add(patience))
@@ -115,7 +115,7 @@ func TestAStaleSinceIsRenewedWhileNothingWasTaken(t *testing.T) {
 }
 
 func TestRetryAfterIsHonoured(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	var refusals atomic.Int64
 	started := time.Now()
 	c, ctx := l.connect(t, Options{}, everyone(onSubmit(func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
@@ -133,7 +133,7 @@ func TestRetryAfterIsHonoured(t *testing.T) {
 }
 
 func TestASlowClusterIsStillServed(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{StallTimeout: 50 * time.Millisecond}, everyone(func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
 		time.Sleep(80 * time.Millisecond)
 		honest.ServeHTTP(w, r)
@@ -142,7 +142,7 @@ func TestASlowClusterIsStillServed(t *testing.T) {
 }
 
 func TestWaysOfGivingUp(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	broken := everyone(refuseAll(503, ""))
 	c, ctx := l.connect(t, Options{Timeout: 100 * time.Millisecond}, broken...)
 	if _, err := c.Submit(ctx, []byte("a")); !errors.Is(err, ErrUnavailable) {
@@ -160,19 +160,19 @@ func TestWaysOfGivingUp(t *testing.T) {
 	if !errors.Is(following, ErrClosed) || !errors.Is(submitting, ErrClosed) {
 		t.Errorf("after Close: %v; %v", following, submitting)
 	}
-	c, ctx = l.connect(t, Options{}, everyone(serveInstead(newMockLog(9)))...)
+	c, ctx = l.connect(t, Options{}, everyone(serveInstead(newMockLog(theirs)))...)
 	if _, err := c.Submit(ctx, []byte("a")); !errors.Is(err, ErrWrongCluster) {
 		t.Errorf("with another cluster's file: %v", err)
 	}
 }
 
 func TestCloseLeavesNoGoroutine(t *testing.T) {
-	cluster := &Cluster{newMockLog(1).config}
+	cluster := &Cluster{newMockLog(ours).config}
 	synctest.Test(t, func(*testing.T) { must(New(cluster, Options{})).Close() }) // fails if one is left blocked
 }
 
 func TestReadFromEveryIndex(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	txs := numbered("tx", 12)
 	for _, cut := range [][2]int{{0, 0}, {0, 3}, {3, 4}, {4, 4}, {4, 6}, {6, 7}, {7, 12}, {12, 12}} {
 		l.add(txs[cut[0]:cut[1]]...)
@@ -189,7 +189,7 @@ func TestReadFromEveryIndex(t *testing.T) {
 }
 
 func TestBelowTheRetainedRange(t *testing.T) {
-	l, archive := newMockLog(1), newMockLog(1)
+	l, archive := newMockLog(ours), newMockLog(ours)
 	for _, tx := range []string{"old", "new"} {
 		l.add(tx)
 		archive.add(tx)
@@ -207,7 +207,7 @@ func TestBelowTheRetainedRange(t *testing.T) {
 }
 
 func TestFollowWaitsAndOutlastsAnOutage(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	l.add("tx0")
 	var requests atomic.Int64
 	c, ctx := l.connect(t, Options{}, everyone(func(w http.ResponseWriter, r *http.Request, honest http.Handler) {

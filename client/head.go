@@ -123,7 +123,7 @@ func (s session) probe(latest bool) error {
 	}
 	if known, _ := s.client.head.get(); status.Certified > known {
 		if _, err := s.header(status.Certified); err != nil {
-			return fmt.Errorf("it claims block %d: %v", status.Certified, err)
+			return fmt.Errorf("it claims block %d: %w", status.Certified, err)
 		}
 	}
 	if known, _ := s.client.head.get(); latest && status.Height > known {

@@ -63,7 +63,7 @@ func liars(l *mockLog) map[string]behaviour {
 		"signs alone":       forgery(0),
 		"signs twice":       forgery(0, 0),
 		"does not sign":     forgery(),
-		"another cluster":   serveInstead(newMockLog(9)),
+		"another cluster":   serveInstead(newMockLog(theirs)),
 		"wrong height":      rewrite("/txs", flipLast),
 		"short positions":   rewrite("/txs", func(b []byte) []byte { return b[1:] }),
 		"changed tx":        rewrite("/body", flipLast),
@@ -124,13 +124,13 @@ func collect(entries iter.Seq2[Entry, error], from uint64, limit int) (txs []str
 }
 
 func TestOneLiarChangesNothing(t *testing.T) {
-	for name := range liars(newMockLog(1)) {
+	for name, liar := range liars(newMockLog(ours)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := newMockLog(1)
+			l := newMockLog(ours)
 			l.add("a0", "a1", "a2")
 			l.add()
-			c, ctx := l.connect(t, Options{StallTimeout: 200 * time.Millisecond}, liars(l)[name])
+			c, ctx := l.connect(t, Options{StallTimeout: 200 * time.Millisecond}, liar)
 			// Each step starts with the liar, whatever the step before has learnt.
 			if length, err := c.Length(ctx); err != nil || length != 3 {
 				t.Fatalf("length %d, %v", length, err)
@@ -174,7 +174,7 @@ func TestSinceIsNeverALiarsFigure(t *testing.T) {
 		"too high": {Committed: 1 << 40, Height: 1 << 30, Certified: 1 << 30},
 		"too low":  {},
 	} {
-		l := newMockLog(1)
+		l := newMockLog(ours)
 		l.add(numbered("old", 500)...)
 		claim.Cluster = l.config.ID
 		c, ctx := l.connect(t, Options{}, func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
@@ -195,7 +195,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 	var visits atomic.Int64
 	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { visits.Add(1) }))
 	defer elsewhere.Close()
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	c, ctx := l.connect(t, Options{}, func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
 		http.Redirect(w, r, elsewhere.URL, http.StatusTemporaryRedirect)
 	})
@@ -206,7 +206,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 }
 
 func TestAReplicasWordsAreEscapedAndShort(t *testing.T) {
-	c, ctx := newMockLog(1).connect(t, Options{}, everyone(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+	c, ctx := newMockLog(ours).connect(t, Options{}, everyone(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 		answer(w, 401, apitypes.Error{Error: strings.Repeat("\x1b[2J\n", 200)})
 	})...)
 	_, err := c.Submit(ctx, []byte("a"))
@@ -216,7 +216,7 @@ func TestAReplicasWordsAreEscapedAndShort(t *testing.T) {
 }
 
 func TestStatusShowsWhoIsWrong(t *testing.T) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	l.add("a")
 	lies := liars(l)
 	c, ctx := l.connect(t, Options{}, lies["signs alone"], lies["another cluster"], lies["says unauthorized"])

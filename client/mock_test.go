@@ -44,15 +44,25 @@ type mockLog struct {
 	sinces   []uint64 // of every submission that arrived
 }
 
-func newMockLog(seed byte) *mockLog {
-	public, secrets, err := keys.Deal(6, 1, rand.NewChaCha8([32]byte{seed}))
-	c := &config.Cluster{Protocol: must(protocol.Lookup("mib5")), N: 6, F: 1, Keys: must(public, err), DuplicateWindow: 400}
+// Dealing is slow under the race detector, so the tests share two sets of keys.
+var ours, theirs = dealOnce(1), dealOnce(2)
+
+func dealOnce(seed byte) func() (*keys.Public, []*keys.Secret) {
+	return sync.OnceValues(func() (*keys.Public, []*keys.Secret) {
+		public, secrets, err := keys.Deal(6, 1, rand.NewChaCha8([32]byte{seed}))
+		return must(public, err), secrets
+	})
+}
+
+func newMockLog(deal func() (*keys.Public, []*keys.Secret)) *mockLog {
+	public, secrets := deal()
+	c := &config.Cluster{Protocol: must(protocol.Lookup("mib5")), N: 6, F: 1, Keys: public, DuplicateWindow: 400}
 	c.FillDefaults()
 	c.ID = c.ComputeID()
 	return &mockLog{config: c, secrets: secrets, signers: []int{2, 4}}
 }
 
-// forged returns a log with the same keys that only replica 0 vouches for.
+// forged returns a log with the same keys that only the given replicas sign.
 func (l *mockLog) forged(signers ...int) *mockLog {
 	return &mockLog{config: l.config, secrets: l.secrets, signers: signers}
 }

@@ -169,7 +169,7 @@ func sleep(ctx context.Context, d time.Duration) bool {
 // that one replica's word does not pass errors.Is.
 func interrupted(ctx context.Context, last error) error {
 	cause := context.Cause(ctx)
-	if cause != ErrClosed && cause != ErrUnavailable && !errors.Is(cause, ctx.Err()) {
+	if !errors.Is(cause, ErrClosed) && !errors.Is(cause, ErrUnavailable) && !errors.Is(cause, ctx.Err()) {
 		cause = fmt.Errorf("%w: %w", ctx.Err(), cause)
 	}
 	if last == nil {

@@ -10,7 +10,7 @@ import (
 
 // sampleReceipt is the JSON that a replica serves for "d", at index 3.
 func sampleReceipt() (*mockLog, []byte) {
-	l := newMockLog(1)
+	l := newMockLog(ours)
 	l.add("a")
 	l.add("b", "c", "d", "e", "f")
 	return l, must(json.Marshal(l.receipt(3)))
@@ -67,7 +67,7 @@ func TestEveryFieldOfAReceiptIsChecked(t *testing.T) {
 	if err := r.VerifyTx(cluster, []byte("e")); !errors.Is(err, ErrInvalid) {
 		t.Errorf("another transaction: %v", err)
 	}
-	other := &Cluster{newMockLog(2).config}
+	other := &Cluster{newMockLog(theirs).config}
 	r.Cluster = other.ID()
 	if err := r.Verify(other); !errors.Is(err, ErrInvalid) {
 		t.Errorf("other keys: %v", err)

@@ -117,7 +117,7 @@ func (s session) submit(b *batch, ids []block.ID, receipts []Receipt) error {
 		return err
 	}
 	if err := apitypes.CheckPositions(positions, b.count); err != nil {
-		return fmt.Errorf("%w: %v", ErrInvalid, err)
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	byHeight := make(map[uint64][]*Receipt)
 	for i := range receipts {

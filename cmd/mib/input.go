@@ -27,7 +27,7 @@ func (in txInput) read(cmd *cobra.Command, put func([]byte)) error {
 	}
 	return withInput(cmd, in.file, func(source io.Reader) error {
 		if !in.raw {
-			return readCheckedLines(source, put)
+			return readCheckedLines(source, noteSpaces(cmd, put))
 		}
 		tx, err := readRaw(source)
 		if err == nil {
@@ -35,6 +35,19 @@ func (in txInput) read(cmd *cobra.Command, put func([]byte)) error {
 		}
 		return err
 	})
+}
+
+// noteSpaces says once that trailing spaces count, since an editor hides them.
+func noteSpaces(cmd *cobra.Command, put func([]byte)) func([]byte) {
+	count, noted := 0, false
+	return func(tx []byte) {
+		count++
+		if last := tx[len(tx)-1]; !noted && (last == ' ' || last == '\t') {
+			noted = true
+			cmd.PrintErrf("note: transaction %d ends in white space, which is part of it\n", count)
+		}
+		put(tx)
+	}
 }
 
 // withInput opens a file, or standard input for "-", and names it in errors.
@@ -103,9 +116,9 @@ func readLines(source io.Reader, visit func(line []byte)) error {
 	for found := false; ; {
 		line, err := lines.Next()
 		switch {
-		case err == io.EOF && !found:
+		case errors.Is(err, io.EOF) && !found:
 			return errors.New("no transactions: give one a line, or as arguments")
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil
 		case errors.Is(err, text.ErrEncoding):
 			return fmt.Errorf("%w, or use --raw to submit its bytes as one transaction", err)

@@ -112,11 +112,11 @@ func (f *receiptFlags) checkSaved(cmd *cobra.Command, p printer) error {
 			limited.N = 2 * client.MaxReceiptSize
 			receipt, err := decodeReceipt(decoder)
 			switch {
-			case err == io.EOF && number == 1:
+			case errors.Is(err, io.EOF) && number == 1:
 				return errors.New("no receipts: save some with mib submit --json or mib receipt --json")
 			case err != nil && limited.N == 0:
 				err = fmt.Errorf("larger than the limit of %d bytes", client.MaxReceiptSize)
-			case err == io.EOF:
+			case errors.Is(err, io.EOF):
 				return nil
 			case err == nil:
 				err = f.verifyAndPrint(cluster, &receipt, p)
@@ -131,7 +131,7 @@ func (f *receiptFlags) checkSaved(cmd *cobra.Command, p printer) error {
 func decodeReceipt(decoder *json.Decoder) (client.Receipt, error) {
 	var raw json.RawMessage
 	switch err := decoder.Decode(&raw); {
-	case err == io.EOF:
+	case errors.Is(err, io.EOF):
 		return client.Receipt{}, err
 	case err != nil:
 		return client.Receipt{}, fmt.Errorf("not the JSON that mib submit --json prints: %w", err)

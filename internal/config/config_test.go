@@ -88,6 +88,8 @@ func TestClusterMistakesNameTheirLine(t *testing.T) {
 		{"n", "n = 5", "too few"},
 		{"n", "n = 7", "there are 6"},
 		{"n", `n = "6"`, "n takes a whole number"},
+		{"n", "n =\u00a06", "U+00A0"},
+		{"protocol", "protocol = “mib5”", "U+201C"},
 		{"f", "f = 2", "use 1 to 1"},
 		{"f", "f = 0", "use 1 to 1"},
 		{"overlap", "overlap = -1", "use 1 to 32"},

@@ -9,6 +9,7 @@ import (
 	"os"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -125,6 +126,9 @@ func (d *document) locate(err error) error {
 		message = strings.TrimPrefix(syntax.Error(), "toml: ")
 		if match := wrongType.FindStringSubmatch(message); match != nil && typeNames[match[2]] != "" {
 			message = fmt.Sprintf("%s takes %s, not this %s", strings.Join(syntax.Key(), "."), typeNames[match[2]], match[1])
+		} else if stray := d.characterAt(syntax.Position()); stray >= utf8.RuneSelf {
+			// The decoder names only the first byte of a pasted space or quote.
+			message = fmt.Sprintf("unexpected character %#U: retype it as a plain space, quote or letter", stray)
 		}
 	case errors.As(err, &value):
 		line = d.lineOf(value.key)
@@ -133,6 +137,16 @@ func (d *document) locate(err error) error {
 		return fmt.Errorf("%s: %s", d.name, text.OneLine(message))
 	}
 	return fmt.Errorf("%s: line %d: %s", d.name, line, text.OneLine(message))
+}
+
+// characterAt takes a line and a column in bytes, both from 1, and returns 0 beyond the file.
+func (d *document) characterAt(line, column int) rune {
+	lines := bytes.Split(d.data, []byte("\n"))
+	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
+		return 0
+	}
+	r, _ := utf8.DecodeRune(lines[line-1][column-1:])
+	return r
 }
 
 // lineOf finds a key such as "overlap" or "replica.2.api", or returns 0.

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"io"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -36,7 +37,7 @@ func detect(source *bufio.Reader) (*encoding, error) {
 	// Waiting for more would stall a pipe whose first line is short, so it is
 	// done only after a byte that cannot start UTF-8 text.
 	if first[0] == 0 || first[0] >= 0xfe {
-		if _, err := source.Peek(4); err != nil && err != io.EOF {
+		if _, err := source.Peek(4); err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
 	}
@@ -79,7 +80,7 @@ func (e *encoding) unit(b []byte) rune {
 
 func (e *encoding) readUnit(source *bufio.Reader) (rune, error) {
 	b, err := source.Peek(e.width)
-	if err == io.EOF && len(b) > 0 {
+	if errors.Is(err, io.EOF) && len(b) > 0 {
 		return 0, ErrEncoding
 	}
 	if err != nil {
@@ -105,7 +106,7 @@ func (e *encoding) read(source *bufio.Reader) (rune, error) {
 	}
 	if e.width == 2 && utf16.IsSurrogate(r) {
 		low, err := e.readUnit(source)
-		if err != nil && err != io.EOF {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return 0, err
 		}
 		if r = utf16.DecodeRune(r, low); r == utf8.RuneError {

@@ -61,7 +61,7 @@ func (l *Lines) Next() ([]byte, error) {
 		afterCR := l.afterCR
 		l.afterCR = r == '\r'
 		switch {
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return l.last()
 		case err != nil:
 			return nil, fmt.Errorf("line %d: %w", l.number, err)
