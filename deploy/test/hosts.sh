@@ -3,8 +3,8 @@
 # Needs root, and Debian's openssh-server, iproute2 and jq.
 # MIB_BINARY and MIB_BINARY_AFTER (stamped "after") save building the two binaries.
 set -euo pipefail
-if [[ ${1:-} != --isolated ]]; then
-	exec unshare --net --mount "$0" --isolated
+if [[ ${MIB_TEST_ISOLATED:-} != "$$" ]]; then
+	MIB_TEST_ISOLATED=$$ exec unshare --net --mount "$0"
 fi
 cleanup() { remove_hosts; }
 # shellcheck source=deploy/test/lib.sh
