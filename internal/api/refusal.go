@@ -78,8 +78,10 @@ func (s *service) explain(err error) *refusal {
 		return errStopping
 	case errors.Is(err, ErrNotAdmitted):
 		return refuse(http.StatusBadRequest, "%v", err).withCode(apitypes.CodeNotAdmitted)
-	case errors.Is(err, block.ErrTxTooLarge), errors.Is(err, block.ErrTooManyTxs):
-		return refuse(http.StatusRequestEntityTooLarge, "%v; nothing was submitted", err)
+	case errors.Is(err, block.ErrTooManyTxs):
+		return refuse(http.StatusRequestEntityTooLarge, "%v; nothing was submitted: send several requests", err)
+	case errors.Is(err, block.ErrTxTooLarge): // also what plain text looks like as a batch
+		return refuse(http.StatusRequestEntityTooLarge, "%v; nothing was submitted: %s", err, batchFormat)
 	case errors.Is(err, block.ErrEmptyTx), errors.Is(err, block.ErrTruncated):
 		return refuse(http.StatusBadRequest, "%v; nothing was submitted: %s", err, batchFormat)
 	case errors.Is(err, pipeline.ErrTooOld):

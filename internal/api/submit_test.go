@@ -96,6 +96,7 @@ func TestBadSubmissionsAreRefusedWhole(t *testing.T) {
 		{"/v1/txs", append(good(0, 0x10, 0, 1), make([]byte, block.MaxTxSize+1)...), 413, "nothing was submitted"},
 		{"/v1/txs", bytes.Repeat([]byte{0, 0, 0, 1, 1}, apitypes.MaxSubmissionTxs+1), 413, "nothing was submitted"},
 		{"/v1/txs", make([]byte, apitypes.MaxSubmissionBytes+1), 413, "several requests"},
+		{"/v1/txs", []byte("plain text\n"), 413, "4-byte"},
 		{"/v1/status", good(), 405, "GET"},
 		{"/v2/tx", good(), 404, "/v1/tx"},
 	} {
