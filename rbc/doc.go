@@ -18,6 +18,11 @@
 // share a correct replica, so correct replicas send READY for one root only.
 // f+1 READYs include a correct one and are repeated; 2f+1 therefore reach all.
 //
+// A witness to or from the proposer carries only the root. The proposer has all
+// shards. And nobody needs its own: if it is correct, all of the at least
+// m−f−1 ≥ k other correct replicas show theirs, and if it is not, it is not
+// among the k correct witnesses that a delivery proves.
+//
 // Where m < n, the other replicas are learners. An active replica that delivers
 // sends them its shard (LEARN). They deliver on m−f, among which a correct
 // sender has checked the codeword.

@@ -88,7 +88,7 @@ func (b *Instance) allowed(from int, kind wire.Kind) bool {
 	case wire.KindInit:
 		return from == b.proposer
 	case wire.KindWitnessRoot:
-		return b.self == b.proposer
+		return b.self == b.proposer || from == b.proposer
 	case wire.KindReady:
 		return b.code.scheme == protocol.AVID
 	}

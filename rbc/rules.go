@@ -46,9 +46,13 @@ func (b *Instance) advanceAVID(c *candidate, step *Step) {
 	if echoed || settled {
 		b.decode(c, step)
 	}
-	if settled && c.state == verified {
-		b.deliver(c, step)
+	if !settled || c.state != verified {
+		return
 	}
+	if !b.witnessed[0].Has(b.self) {
+		b.witness(c, true, step) // its INIT is late, and others may be a shard short
+	}
+	b.deliver(c, step)
 }
 
 func (b *Instance) advanceLearner(c *candidate, step *Step) {
@@ -70,10 +74,13 @@ func (b *Instance) decode(c *candidate, step *Step) {
 
 func (b *Instance) witness(c *candidate, promise bool, step *Step) {
 	b.countWitness(c, b.self)
-	b.send(step, b.members(1, b.code.q.M), wire.KindWitness, c.ownProof, c.ownShard, promise)
-	if b.self != b.proposer {
-		b.send(step, protocol.Only(b.proposer), wire.KindWitnessRoot, c.root[:], nil, false)
+	others := b.members(1, b.code.q.M)
+	if b.self == b.proposer {
+		b.send(step, others, wire.KindWitnessRoot, c.root[:], nil, false)
+		return
 	}
+	b.send(step, others, wire.KindWitness, c.ownProof, c.ownShard, promise)
+	b.send(step, protocol.Only(b.proposer), wire.KindWitnessRoot, c.root[:], nil, false)
 }
 
 func (b *Instance) sendReady(c *candidate, promise bool, step *Step) {

@@ -62,13 +62,20 @@ func TestTheProposerNeedsNoShardsBack(t *testing.T) {
 	s := newScript(t, "mib5", 6, 4, 4)
 	var step Step
 	s.b.Propose(encode(t, s.code, valueOf("A")), &step)
-	s.expect("Propose", &step, "INIT A to 5; INIT A to 0; INIT A to 1; INIT A to 2; INIT A to 3; WITNESS A to 0 1 2 3 5")
+	s.expect("Propose", &step, "INIT A to 5; INIT A to 0; INIT A to 1; INIT A to 2; INIT A to 3; WITNESS-ROOT A to 0 1 2 3 5")
 	s.from([]int{5}, witnessRoot, "B", "")
 	s.from([]int{0, 1, 2, 3}, witnessRoot, "A", "deliver A")
 	s.b.DropValue()
 	if got := s.describe(&step.Send[0]); got != "INIT A to 5" {
 		t.Errorf("after DropValue the first message reads %q", got)
 	}
+}
+
+func TestTheProposersWitnessCountsWithoutAShard(t *testing.T) {
+	s := newScript(t, "mib5", 6, 0, 1)
+	s.from([]int{0}, witnessRoot, "A", "")
+	s.from([]int{2, 3, 4}, witness, "A", "")
+	s.init("A", witnessOf6("A")+"; deliver A")
 }
 
 func TestASenderHasAtMostTwoRootsInMBC(t *testing.T) {
@@ -94,7 +101,7 @@ func TestAVIDRepeatsReadyAndThenWaitsForShards(t *testing.T) {
 	s := newScript(t, "beat", 4, 0, 1)
 	s.from([]int{2, 2, 3}, ready, "A", "READY! A to 0 2 3")
 	s.from([]int{0}, ready, "A", "")
-	s.from([]int{2, 3}, witness, "A", "deliver A")
+	s.from([]int{2, 3}, witness, "A", witnessOf4("A")+"; deliver A")
 }
 
 func TestAVIDEchoesOnceEvenIfAnotherRootWins(t *testing.T) {
@@ -123,10 +130,10 @@ func TestTheActiveSetWrapsModNAndTeachesTheRest(t *testing.T) {
 
 func TestAnActiveReplicaTeachesAShardThatItNeverGot(t *testing.T) {
 	// With k=2, replica 7 has a data shard and replica 1 a parity shard.
-	for self, others := range map[int]string{7: "0 1 6", 1: "0 6 7"} {
+	for self, sent := range map[int]string{7: "READY! A to 0 1 6; WITNESS! A to 0 1", 1: "READY! A to 0 6 7; WITNESS! A to 0 7"} {
 		s := newScript(t, "mib7c", 8, 6, self)
 		s.from([]int{6, 0}, witness, "A", "")
-		s.from([]int{6, 0}, ready, "A", "READY! A to "+others+"; LEARN A to 2 3 4 5; deliver A")
+		s.from([]int{6, 0}, ready, "A", sent+"; WITNESS-ROOT A to 6; LEARN A to 2 3 4 5; deliver A")
 	}
 }
 

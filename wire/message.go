@@ -19,7 +19,7 @@ type Kind uint8
 const (
 	KindInit          Kind = iota + 1 // the proposer's shard for the receiver: INIT, or AVID's SEND
 	KindWitness                       // the sender's own shard: WITNESS, or AVID's ECHO
-	KindWitnessRoot                   // the same to the proposer, who needs no shard
+	KindWitnessRoot                   // the same to or from the proposer, without the shard
 	KindReady                         // AVID's READY
 	KindLearn                         // the sender's own shard of a delivered value, to a learner
 	KindVote                          // the one-step vote

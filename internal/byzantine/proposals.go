@@ -63,6 +63,9 @@ func newForgery(shards [][]byte) *forgery {
 func (a *Adversary) forged(m wire.Message, f *forgery) wire.Message {
 	root := f.tree.Root()
 	m.Proof = root[:]
+	if m.Kind == wire.KindWitnessRoot && a.bit() == 1 {
+		m.Kind = wire.KindWitness // a proposer need not show its shard, but may
+	}
 	if m.Kind.HasShard() {
 		position := 0
 		if m.Kind == wire.KindInit {
@@ -78,7 +81,7 @@ func (a *Adversary) forged(m wire.Message, f *forgery) wire.Message {
 func (a *Adversary) onProposal(forge func(epoch uint64) *forgery, handle func(wire.Message, *forgery)) {
 	forgeries, others := map[uint64]*forgery{}, a.rewrite
 	a.rewrite = func(m wire.Message) {
-		if int(m.Proposer) != a.cfg.Self || !m.Kind.HasShard() && m.Kind != wire.KindReady {
+		if int(m.Proposer) != a.cfg.Self || !m.Kind.HasShard() && m.Kind != wire.KindReady && m.Kind != wire.KindWitnessRoot {
 			others(m)
 			return
 		}

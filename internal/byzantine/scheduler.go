@@ -83,7 +83,7 @@ func (s *CoinAware) Hold(from, to int, m *wire.Message, age time.Duration) time.
 		return 0
 	}
 	switch m.Kind {
-	case wire.KindWitness, wire.KindReady, wire.KindLearn:
+	case wire.KindWitness, wire.KindWitnessRoot, wire.KindReady, wire.KindLearn:
 		if late := 1 + int(m.Epoch)%(s.n/2); (to+s.n-1-int(m.Proposer))%s.n < late {
 			return max(0, splitSteps*max(s.step, time.Millisecond)-age)
 		}

@@ -54,9 +54,9 @@ func TestMessagesPerBroadcast(t *testing.T) {
 				if want := c.paper(n, f); sent+n*toSelf != n*want {
 					t.Errorf("%d broadcasts sent %d messages and %d each to oneself, want %d each", n, sent, toSelf, want)
 				}
-				// The only other saving is in bytes: the proposer gets a root, not a shard.
-				if roots := int(traffic[wire.KindWitnessRoot].Messages); roots != n*(m-1) {
-					t.Errorf("%d witnesses had no shard, want %d", roots, n*(m-1))
+				// The only other saving is in bytes: the proposer gets and sends a root, not a shard.
+				if roots := int(traffic[wire.KindWitnessRoot].Messages); roots != 2*n*(m-1) {
+					t.Errorf("%d witnesses had no shard, want %d", roots, 2*n*(m-1))
 				}
 			})
 		}

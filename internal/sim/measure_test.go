@@ -33,9 +33,9 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 
 func TestBandwidthBoundsThroughput(t *testing.T) {
 	e := experiment("mib5", 6)
-	// For its own batch a replica sends 5 INITs and 5 WITNESSes, and 4 WITNESSes
-	// for each other. A shard is a quarter of a batch.
-	perTx := float64(10+5*4) / 4 * 254 / 6
+	// For its own batch a replica sends 5 shards, and 4 for each other
+	// replica's. A shard is a quarter of a batch.
+	perTx := float64(5+5*4) / 4 * 254 / 6
 	m := measure(t, e)
 	near(t, "throughput", m.TxPerSecond, e.Profile.Bandwidth/perTx, 0.15)
 	_, bytes := m.Traffic.Total()
