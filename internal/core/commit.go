@@ -53,24 +53,29 @@ func (c *Core) assemble(e *epoch) {
 // addBatch appends the transactions that are not in the duplicate window.
 func (c *Core) addBatch(a *assembly, b batch) {
 	first, body := len(a.IDs), b.buffer.B
-	run, end := 0, 0 // the new transactions since the last duplicate
-	for i := 0; end < len(body); i++ {
+	// The body has left the cache by now, so it is walked only to cut out duplicates.
+	run, walked := body, 0 // what follows the last duplicate, and the transactions before that
+	for i := range b.txs {
 		if i%prefetchRun == 0 {
-			c.cfg.Window.Prefetch(a.unread[:min(prefetchRun, len(a.unread))])
+			c.cfg.Window.Prefetch(a.unread[i:min(i+prefetchRun, b.txs)])
 		}
-		_, rest := block.NextTx(body[end:])
-		next := len(body) - len(rest)
-		if index, fresh := c.cfg.Window.Add(&a.unread[0]); fresh {
-			a.IDs = append(a.IDs, a.unread[0])
-		} else {
-			a.addRun(body[run:end])
-			run = next
-			c.stats.DuplicateBytes += uint64(next - end)
-			c.noteEcho(a, b.proposer, index)
+		index, fresh := c.cfg.Window.Add(&a.unread[i])
+		if fresh {
+			a.IDs = append(a.IDs, a.unread[i])
+			continue
 		}
-		a.unread, end = a.unread[1:], next
+		duplicate := run
+		for ; walked < i; walked++ {
+			_, duplicate = block.NextTx(duplicate)
+		}
+		a.addRun(run[:len(run)-len(duplicate)])
+		_, run = block.NextTx(duplicate)
+		walked++
+		c.stats.DuplicateBytes += uint64(len(duplicate) - len(run))
+		c.noteEcho(a, b.proposer, index)
 	}
-	a.addRun(body[run:])
+	a.unread = a.unread[b.txs:]
+	a.addRun(run)
 	c.stats.ProposedBytes += uint64(len(body))
 
 	at := mempool.Position{Index: a.Header.FirstIndex + uint64(first), Height: a.Header.Height}

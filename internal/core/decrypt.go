@@ -33,6 +33,7 @@ type content struct {
 // batch is one proposer's valid transactions.
 type batch struct {
 	proposer int
+	txs      int
 	buffer   *wire.Buffer
 }
 
@@ -122,8 +123,9 @@ func (c *Core) decrypt(e *epoch, key threshold.Opening, ciphertexts [][]byte) {
 				faults = append(faults, protocol.Fault{Replica: proposer, Kind: fault})
 				continue
 			}
-			x.batches = append(x.batches, batch{proposer, buffer})
+			before := len(x.ids)
 			x.ids = block.AppendIDs(x.ids, buffer.B)
+			x.batches = append(x.batches, batch{proposer, len(x.ids) - before, buffer})
 			job.HashedBytes += len(buffer.B)
 		}
 		job.Txs = len(x.ids)

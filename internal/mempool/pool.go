@@ -22,6 +22,7 @@ type Pool struct {
 	random     *rand.Rand
 
 	pending   map[block.ID]ref
+	sieve     sieve
 	followers map[block.ID][]ref
 
 	// A ticket with waiting transactions is in one of these.
@@ -38,7 +39,7 @@ type Pool struct {
 func New(n, self int, committed *window.Window, windowSize int, random *rand.Rand) *Pool {
 	return &Pool{
 		n: n, self: self, committed: committed, windowSize: uint64(windowSize), random: random,
-		pending: map[block.ID]ref{}, followers: map[block.ID][]ref{},
+		pending: map[block.ID]ref{}, followers: map[block.ID][]ref{}, sieve: newSieve(windowSize, random),
 	}
 }
 
@@ -90,6 +91,7 @@ func (p *Pool) admitOne(t *Ticket, at int) {
 		return
 	}
 	p.pending[*id] = ref{t, at}
+	p.sieve.add(id)
 	t.setState(at, waiting)
 }
 
@@ -114,11 +116,15 @@ const Unknown = -1
 // Commit resolves a run of transactions that a block holds from position first.
 func (p *Pool) Commit(ids []block.ID, first Position, proposer int) {
 	for i := 0; i < len(ids) && len(p.pending) > 0; i++ {
+		if !p.sieve.mayHold(&ids[i]) {
+			continue
+		}
 		r, known := p.pending[ids[i]]
 		if !known {
 			continue
 		}
 		delete(p.pending, ids[i])
+		p.sieve.remove(&ids[i])
 		position := Position{Index: first.Index + uint64(i), Height: first.Height}
 		p.weigh(r, proposer)
 		if r.ticket.entries[r.at].followed {
