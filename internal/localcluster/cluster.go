@@ -149,7 +149,7 @@ func (c *Cluster) waitFor(ctx context.Context, route string, replicas []int) err
 			case <-c.Exited(i):
 				return c.ExitError(i)
 			case <-ctx.Done():
-				return fmt.Errorf("replica %d is not ready (%v): %w", i, err, context.Cause(ctx))
+				return fmt.Errorf("replica %d is not ready (%w): %w", i, err, context.Cause(ctx))
 			case <-time.After(20 * time.Millisecond):
 			}
 		}
