@@ -54,8 +54,8 @@ var mutants = []mutant{
 		tests: "TestRandomSchedules",
 	},
 	{
-		name:  "votes left out of the journal",
-		edits: []edit{{"aba/instance.go", "Promise: true}", "Promise: false}"}},
+		name:  "votes forgotten over a restart",
+		edits: []edit{{"aba/instance.go", "a.hasInput, a.input = true, m.Value", "return"}},
 		tests: "TestRandomSchedules",
 	},
 	{

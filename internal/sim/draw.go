@@ -171,7 +171,7 @@ func (d *drawing) drawRequests() {
 
 func (d *drawing) drawFaults() {
 	kinds := strings.Split(cmp.Or(d.choices.Faults, "crash,crash,crash,cut,stall"), ",")
-	count := d.random.IntN(4)
+	count := d.random.IntN(4 + d.choices.Requests)
 	if d.choices.Faults != "" {
 		count++
 	}
@@ -202,7 +202,11 @@ func (d *drawing) addFault(kind FaultKind, replicas protocol.Set) {
 		last := d.Faults[len(d.Faults)-1]
 		at = last.At + last.For + d.steps(8)
 	}
-	d.Faults = append(d.Faults, Fault{Kind: kind, Replicas: replicas, At: at, For: d.steps(pick(d.random, 1, 10, 100))})
+	f := Fault{Kind: kind, Replicas: replicas, At: at, For: d.steps(pick(d.random, 1, 10, 100))}
+	if kind == Crash && d.oneIn(2) {
+		f.Aim = d.steps(40)
+	}
+	d.Faults = append(d.Faults, f)
 }
 
 func (d *drawing) someReplicas(maybeAll bool) (set protocol.Set) {

@@ -62,6 +62,8 @@ type Fault struct {
 	Kind     FaultKind
 	Replicas protocol.Set
 	At, For  time.Duration
+	// Aim is how long it may wait for one of the replicas to be writing to its disk.
+	Aim time.Duration
 }
 
 // Request is a client's submission of new transactions. It is tried again
@@ -77,7 +79,7 @@ type Request struct {
 // healedAt is when the last fault is over and the last request under way.
 func (s *Scenario) healedAt() (at time.Duration) {
 	for _, f := range s.Faults {
-		at = max(at, f.At+f.For)
+		at = max(at, f.At+f.Aim+f.For)
 	}
 	for _, r := range s.Requests {
 		at = max(at, r.At+20*s.Profile.step())

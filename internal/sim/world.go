@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/mibft/mib/crypto/keys"
@@ -166,6 +167,12 @@ func (w *world) runUntil(limit time.Duration, done func() bool) bool {
 }
 
 func (w *world) strike(f Fault) {
+	writing := func(r *replica) bool { return f.Replicas.Has(r.id) && (r.disk.syncing || r.disk.storing) }
+	if wait := min(f.Aim, w.Profile.Sync/2); wait > 0 && !slices.ContainsFunc(w.replicas, writing) {
+		f.Aim -= wait
+		w.after(wait, func() { w.strike(f) })
+		return
+	}
 	w.tracef("%s of %v for %v", f.Kind, members(f.Replicas), f.For)
 	w.report.count(f, w.N)
 	for _, r := range w.replicas {
