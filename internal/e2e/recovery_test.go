@@ -75,14 +75,14 @@ func TestALostDiskNeedsRejoinAndThenCatchesUp(t *testing.T) {
 	c.expectOneLog(all[1:], 0)
 }
 
-func expectRefusal(t *testing.T, err error, status int, words ...string) *refusal {
+func expectRefusal(t *testing.T, err error, status int, words ...string) (code string) {
 	t.Helper()
 	r, ok := errors.AsType[*refusal](err)
 	if !ok || r.status != status {
 		t.Fatalf("got %v, want status %d", err, status)
 	}
 	expectWords(t, r.body.Error, words...)
-	return r
+	return r.body.Code
 }
 
 func TestBelowTheRetainedRangeACopiedFolderIsTheRemedy(t *testing.T) {
@@ -94,8 +94,8 @@ func TestBelowTheRetainedRangeACopiedFolderIsTheRemedy(t *testing.T) {
 	})
 	for _, route := range []string{"/v1/log?from=0", "/v1/blocks/1/body"} {
 		_, err := call(t.Context(), c.URL(0)+route, nil)
-		if r := expectRefusal(t, err, http.StatusNotFound, "retains the log from index", "retain_mb"); r.body.Code != apitypes.CodePruned {
-			t.Errorf("%s: code %q", route, r.body.Code)
+		if code := expectRefusal(t, err, http.StatusNotFound, "retains the log from index", "retain_mb"); code != apitypes.CodePruned {
+			t.Errorf("%s: code %q", route, code)
 		}
 	}
 
