@@ -91,7 +91,7 @@ func TestIdleConnectionMakesWayAtTheLimit(t *testing.T) {
 	idle := f.dial("GET /v1/status HTTP/1.1\r\nHost: localhost\r\n\r\n")
 	f.answerOn(idle).is(200)
 	f.post("/v1/txs", numbered(0, 1, 0)).is(200)
-	if _, err := idle.Read(make([]byte, 1)); err != io.EOF {
+	if _, err := idle.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("the idle connection: %v", err)
 	}
 	wantEntries(t, follower, 0, 1, 0)

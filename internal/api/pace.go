@@ -83,7 +83,7 @@ func (b *pacedBody) drain() bool {
 			drained += n
 		}
 	}
-	return b.err == io.EOF
+	return errors.Is(b.err, io.EOF)
 }
 
 // brokenBody explains an error from reading a request body.

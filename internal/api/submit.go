@@ -150,7 +150,7 @@ func (s *service) receiveChunked(body io.Reader, shape *bodyShape) (Submission, 
 			}
 		}
 	}
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		submission.Cancel()
 		return nil, brokenBody(err)
 	}
