@@ -156,6 +156,10 @@ func (r *run) saveEvidence(ctx context.Context, operations []history.Operation) 
 	if err := history.Write(filepath.Join(r.Dir, "history.jsonl"), operations); err != nil {
 		r.say("cannot save the history: %v", err)
 	}
+	r.describeReplicas(ctx)
+}
+
+func (r *run) describeReplicas(ctx context.Context) {
 	for replica := range r.N {
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 		s, err := harness.Status(ctx, r.cluster, replica)

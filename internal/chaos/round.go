@@ -15,6 +15,8 @@ import (
 // links' idle timeout.
 const longEvery, longHolds = 25, 12
 
+const slowRecovery = 4 * time.Second
+
 // round injects faults, heals them, and demands progress.
 func (r *run) round(ctx context.Context) error {
 	var told []string
@@ -34,7 +36,7 @@ func (r *run) round(ctx context.Context) error {
 	healed := time.Now()
 	err := r.heal(ctx)
 	if err == nil {
-		err = r.clients.probe(ctx, r.correct)
+		err = r.awaitProgress(ctx)
 	}
 	if err != nil {
 		return fmt.Errorf("after %s: %w", what, err)
@@ -43,6 +45,20 @@ func (r *run) round(ctx context.Context) error {
 	r.report.Recoveries = append(r.report.Recoveries, took)
 	r.say("%d/%d %s for %.1fs; all commit %.2fs after the heal", r.report.Total(), r.Faults, what, hold.Seconds(), took.Seconds())
 	return harness.Sleep(ctx, r.upTo(r.Hold/2))
+}
+
+// awaitProgress shows the replicas' state while a recovery is slow.
+func (r *run) awaitProgress(ctx context.Context) error {
+	result := make(chan error)
+	go func() { result <- r.clients.probe(ctx, r.correct) }()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-time.After(slowRecovery):
+			r.describeReplicas(ctx)
+		}
+	}
 }
 
 // draw deals from a shuffled deck, so that even a short run has every kind. A

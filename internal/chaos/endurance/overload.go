@@ -3,6 +3,7 @@ package endurance
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -21,7 +22,15 @@ const (
 )
 
 // offers counts requests by their answer.
-type offers struct{ accepted, refused, unknown atomic.Uint64 }
+type offers struct {
+	accepted, refused, unknown atomic.Uint64
+	lastFailure                atomic.Pointer[error]
+}
+
+func (o *offers) failed(err error) *atomic.Uint64 {
+	o.lastFailure.Store(&err)
+	return &o.unknown
+}
 
 func (t *trial) overload(ctx context.Context) (string, error) {
 	c, err := t.fullCluster(ctx, setup.Options{}, nil)
@@ -75,11 +84,11 @@ func (o *offers) post(ctx context.Context, url string, batch []byte) *atomic.Uin
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url+"/v1/txs?wait=false", bytes.NewReader(batch))
 	if err != nil {
-		return &o.unknown
+		return o.failed(err)
 	}
 	response, err := harness.HTTP.Do(request)
 	if err != nil {
-		return &o.unknown
+		return o.failed(err)
 	}
 	defer response.Body.Close()
 	_, _ = io.Copy(io.Discard, response.Body) // keeps the connection
@@ -89,7 +98,7 @@ func (o *offers) post(ctx context.Context, url string, batch []byte) *atomic.Uin
 	case http.StatusTooManyRequests:
 		return &o.refused
 	}
-	return &o.unknown
+	return o.failed(errors.New(response.Status))
 }
 
 // judge compares the answers with the log's growth; all transactions differ.
@@ -98,6 +107,9 @@ func (o *offers) judge(committed uint64, peak float64, duration time.Duration) (
 	offered := float64(accepted+refused+unknown) / duration.Seconds()
 	figures := fmt.Sprintf("offered %.0f tx/s, %.1f times the peak of %.0f; %d accepted, %d committed (%.0f tx/s), %d refused with 429, %d unanswered",
 		offered, offered/peak, peak, accepted, committed, float64(committed)/duration.Seconds(), refused, unknown)
+	if failure := o.lastFailure.Load(); failure != nil {
+		figures += fmt.Sprintf(" (%v)", *failure)
+	}
 	switch {
 	case committed < accepted || committed > accepted+unknown:
 		return figures, fmt.Errorf("what committed is not what was accepted: %s", figures)
