@@ -25,6 +25,9 @@ func (r *run) audit(ctx context.Context, operations []history.Operation) error {
 			return err
 		}
 	}
+	if r.Byzantine != "" {
+		operations = append(operations, history.Unsubmitted(operations, logs[0].Entries)...)
+	}
 	if err := history.Check(operations, logs); err != nil {
 		return err
 	}

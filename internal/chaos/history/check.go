@@ -34,8 +34,8 @@ func Check(operations []Operation, logs []Log) error {
 	if err := checkAnswers(operations, places); err != nil {
 		return err
 	}
-	if err := checkOrigins(operations, log); err != nil {
-		return err
+	if strays := Unsubmitted(operations, log); len(strays) > 0 {
+		return fmt.Errorf("%w: %s at index %d", ErrInvented, strays[0].ID, strays[0].Index)
 	}
 	return linearize(operations, log, places)
 }
@@ -80,7 +80,9 @@ func checkAnswers(operations []Operation, places map[apitypes.Hash]Entry) error 
 	return nil
 }
 
-func checkOrigins(operations []Operation, log []Entry) error {
+// Unsubmitted returns an append, at an unknown time, for each entry that no
+// client submitted. Only a Byzantine replica may have made them.
+func Unsubmitted(operations []Operation, log []Entry) (appends []Operation) {
 	submitted := make(map[apitypes.Hash]bool, len(log))
 	for _, op := range operations {
 		if op.Kind == Append {
@@ -89,8 +91,8 @@ func checkOrigins(operations []Operation, log []Entry) error {
 	}
 	for _, e := range log {
 		if !submitted[e.ID] {
-			return fmt.Errorf("%w: %s at index %d", ErrInvented, e.ID, e.Index)
+			appends = append(appends, Operation{Entry: e, Kind: Append, Outcome: Unknown})
 		}
 	}
-	return nil
+	return appends
 }

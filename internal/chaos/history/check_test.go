@@ -71,6 +71,10 @@ func TestDoctoredHistoriesFail(t *testing.T) {
 		"an entry from nowhere": {func(r *record) {
 			r.editLogs(func(l []Entry) []Entry { return append(l, Entry{Index: length, Height: length}) })
 		}, ErrInvented},
+		"the same from a Byzantine replica": {func(r *record) {
+			r.editLogs(func(l []Entry) []Entry { return append(l, Entry{Index: length, Height: length}) })
+			r.operations = append(r.operations, Unsubmitted(r.operations, r.logs[0].Entries)...)
+		}, nil},
 		"the tail dropped": {func(r *record) {
 			r.answer(length - 1)
 			r.editLogs(func(l []Entry) []Entry { return l[:length-1] })
