@@ -1,6 +1,8 @@
 // Package ablation turns single optimisations off, so that a benchmark can
 // show what each one contributes. The choice is read once, from the
-// environment. It changes speed only, never a stored or transmitted format.
+// environment. It changes speed only, never a stored or transmitted format, with
+// one exception: without BatchVerify every decryption share has its own proof, so
+// all replicas of a cluster must turn it off or none.
 package ablation
 
 import (

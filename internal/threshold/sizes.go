@@ -3,6 +3,7 @@ package threshold
 import (
 	"github.com/mibft/mib/crypto/coin"
 	"github.com/mibft/mib/crypto/tdh2"
+	"github.com/mibft/mib/internal/ablation"
 )
 
 // Sizes in bytes.
@@ -12,4 +13,9 @@ const (
 )
 
 // MaxSharesSize bounds Opening.Shares in a cluster of n replicas.
-func MaxSharesSize(n int) int { return tdh2.SharesSize(n) }
+func MaxSharesSize(n int) int {
+	if ablation.Off(ablation.BatchVerify) {
+		return n * tdh2.SharesSize(1)
+	}
+	return tdh2.SharesSize(n)
+}

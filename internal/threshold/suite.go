@@ -10,6 +10,7 @@ import (
 	"github.com/mibft/mib/crypto/coin"
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/crypto/tdh2"
+	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/internal/baseline"
 )
 
@@ -25,6 +26,9 @@ type suite struct {
 // from random, which need not be safe for concurrent use. The keys must come
 // from package keys and have passed public.Owns; New panics on malformed ones.
 func New(cluster [32]byte, public *keys.Public, secret *keys.Secret, random io.Reader) Suite {
+	if ablation.Off(ablation.BatchVerify) {
+		return NewBaseline(cluster, public, secret, random, baseline.Unbatched)
+	}
 	return NewBaseline(cluster, public, secret, random)
 }
 
