@@ -64,7 +64,9 @@ type Measurement struct {
 const measurePatience = 100 * time.Hour
 
 // Measure runs an experiment, with the checks of agreement and exactly-once on.
-func Measure(e Experiment) (Measurement, error) {
+func Measure(e Experiment) (Measurement, error) { return measureWith(e, (*meter).play) }
+
+func measureWith(e Experiment, play func(*meter)) (Measurement, error) {
 	s, err := e.scenario()
 	if err != nil {
 		return Measurement{}, err
@@ -78,7 +80,7 @@ func Measure(e Experiment) (Measurement, error) {
 	for _, r := range w.replicas {
 		r.suite = pricedSuite{r.suite, m.machine}
 	}
-	report, err := w.run(m.play)
+	report, err := w.run(func() { play(m) })
 	m.result.OneStepRatio = float64(report.OneStepDecisions) / float64(max(1, report.OneStepDecisions+report.BackupDecisions))
 	return m.result, err
 }
@@ -137,10 +139,14 @@ func (m *meter) play() {
 	began, txs, busy := w.now, w.log.length(), m.busy()
 	m.latencies, w.report.Traffic, w.report.Stages = nil, Traffic{}, [core.StageCount]Span{}
 	m.reach(m.e.Warmup + m.e.Blocks)
+	m.conclude(m.e.Blocks, w.log.length()-txs, w.now-began, busy)
+}
 
+// conclude fills in the result. The cores had worked for busy before it began.
+func (m *meter) conclude(blocks int, txs uint64, elapsed time.Duration, busy float64) {
 	r := &m.result
-	r.Elapsed, r.Blocks, r.Traffic, r.Stages = max(w.now-began, 1), m.e.Blocks, w.report.Traffic, w.report.Stages
-	r.Txs = float64(w.log.length()-txs) * m.machine.scale
+	r.Elapsed, r.Blocks, r.Traffic, r.Stages = max(elapsed, 1), blocks, m.w.report.Traffic, m.w.report.Stages
+	r.Txs = float64(txs) * m.machine.scale
 	r.TxPerSecond = r.Txs / r.Elapsed.Seconds()
 	r.CPU = (m.busy() - busy) / r.Elapsed.Seconds()
 	var all Span
