@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/mibft/mib/internal/ablation"
+	"github.com/mibft/mib/internal/bench"
+	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/delaynet"
+)
+
+// A replica's default memory holds the open epochs of blocks up to this size.
+const defaultMemoryBlockTxs = 40_000
+
+// runReal measures replica processes through their client API.
+func runReal(ctx context.Context, binary string, p point) (_ outcome, err error) {
+	o := benchOptions(binary, p)
+	relays := relays{setting: p.setting}
+	if p.Network == wan {
+		o.Prepare = relays.reroute
+		defer func() { err = errors.Join(err, relays.close()) }()
+	}
+	if p.Cores > 0 {
+		unpin, pinErr := pin(p.Cores)
+		if pinErr != nil {
+			return outcome{}, pinErr
+		}
+		defer func() { err = errors.Join(err, unpin()) }()
+	}
+	r, err := bench.Run(ctx, o)
+	switch {
+	case err != nil:
+		return outcome{}, err
+	case !r.LedgersAgree:
+		return outcome{}, fmt.Errorf("the ledgers DO NOT AGREE: %s", r.Disagreement)
+	case r.TxPerSec == 0 || r.CPUMicrosPerTx == nil || r.PeakRSSMB == nil:
+		return outcome{}, fmt.Errorf("nothing was committed in the %v measured: run it again on an idle machine", p.Duration)
+	}
+	return outcome{
+		TxPerSec: r.TxPerSec, P50MS: r.LatencyP50MS, P99MS: r.LatencyP99MS, BytesPerTx: r.BytesSentPerTx,
+		CPUMicrosPerTx: *r.CPUMicrosPerTx, OneStepRatio: r.OneStepRatio, PeakRSSMB: *r.PeakRSSMB, DroppedFraction: relays.dropped(),
+	}, nil
+}
+
+func benchOptions(binary string, p point) bench.Options {
+	o := bench.Defaults()
+	o.Binary, o.Protocol, o.N, o.F, o.Batch, o.Overlap = binary, p.Protocol, p.N, p.F, p.Batch, p.Overlap
+	o.Warmup, o.Duration, o.TxSize, o.Rate = p.Warmup, p.Duration, txBytes, float64(p.Rate)
+	o.Crash, o.Byzantine = p.faulty()
+	o.Misbehave = string(byzantine)
+	if p.Load == lone {
+		o.InFlight = 1
+	}
+	if p.N*p.Batch > defaultMemoryBlockTxs {
+		o.MemoryMB = 2 * config.DefaultMemoryMB
+	}
+	// Both variables are always set, so that the caller's cannot reach a baseline.
+	o.Env = []string{ablation.Variable + "=" + p.Off, "QUIC_GO_DISABLE_GSO=false"}
+	if p.Off == "gso" {
+		o.Env = []string{ablation.Variable + "=", "QUIC_GO_DISABLE_GSO=true"}
+	}
+	return o
+}
+
+// relays put the simulator's WAN between real replicas. A relay limits one pair,
+// so each peer gets an equal part of a replica's bandwidth.
+type relays struct {
+	setting
+	network *delaynet.Network // nil until the cluster has its ports
+}
+
+// reroute gives a replica a cluster.toml in which its peers are the relays.
+func (r *relays) reroute(replica int, dir string) error {
+	path := filepath.Join(dir, config.ClusterFile)
+	cluster, err := config.LoadCluster(path)
+	if err != nil {
+		return err
+	}
+	if r.network == nil {
+		var addresses []string
+		for _, member := range cluster.Members {
+			addresses = append(addresses, member.Address)
+		}
+		if r.network, err = delaynet.New(addresses, r.link, 1); err != nil {
+			return err
+		}
+	}
+	for i, address := range r.network.Addresses(replica) {
+		cluster.Members[i].Address = address
+	}
+	return os.WriteFile(path, cluster.TOML(), 0o644)
+}
+
+func (r *relays) link(from, to int) delaynet.Link {
+	trips := r.profile().RoundTrips
+	return delaynet.Link{Delay: trips[from%len(trips)][to%len(trips)] / 2, BytesPerSecond: int64(r.bytesPerSec()) / int64(r.N-1)}
+}
+
+func (r *relays) dropped() float64 {
+	if r.network == nil {
+		return 0
+	}
+	var dropped, all uint64
+	for from := range r.N {
+		for to := range r.N {
+			if from != to {
+				stats := r.network.Stats(from, to)
+				dropped, all = dropped+stats.Dropped, all+stats.Dropped+stats.Forwarded
+			}
+		}
+	}
+	return float64(dropped) / float64(max(all, 1))
+}
+
+func (r *relays) close() error {
+	if r.network == nil {
+		return nil
+	}
+	return r.network.Close()
+}
