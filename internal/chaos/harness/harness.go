@@ -14,15 +14,15 @@ import (
 	"time"
 )
 
-// ErrInterrupted is the result of a run that a signal cut short.
-var ErrInterrupted = errors.New("interrupted")
+// errInterrupted is the result of a run that a signal cut short.
+var errInterrupted = errors.New("interrupted")
 
 // Main runs a command until it ends or is interrupted, and exits.
 func Main(name string, run func(context.Context) error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := run(ctx)
-	if err != nil && ctx.Err() != nil {
-		err = ErrInterrupted
+	if err != nil && ctx.Err() != nil && !errors.Is(err, errReported) {
+		err = errInterrupted
 	}
 	stop()
 	if err == nil {
