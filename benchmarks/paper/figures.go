@@ -62,8 +62,8 @@ func (r *results) realFigure() figure {
 	return figure{"real.png", "Real processes on one machine", []panel{
 		r.bars("f=1, b=5000, loopback", allProtocols, variant{of: onMachine.atF(1)}),
 		r.bars("f=1, b=1, loopback", allProtocols, variant{of: onMachine.alone().atF(1)}),
-		r.bars("n=16, b=5000, loopback", mainProtocols, variant{of: onMachine.atN(16)}),
-		r.bars("n=16, b=1, loopback", mainProtocols, variant{of: onMachine.alone().atN(16)}),
+		r.bars("n=16, b=5000, loopback", mainProtocols, variant{of: crowded.atN(16)}),
+		r.bars("n=16, b=1, loopback", mainProtocols, variant{of: crowded.alone().atN(16)}),
 		r.bars(fmt.Sprintf("n=16, b=%d, relayed WAN of %d Mbit/s", largeWAN.Batch, largeWAN.Mbit), mainProtocols, variant{of: largeWAN.atN(16)}),
 		r.bars("n=16, b=1, relayed WAN", mainProtocols, variant{of: largeWAN.alone().atN(16)}),
 	}}

@@ -7,6 +7,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -30,6 +31,7 @@ const costsGroup = "costs"
 type options struct {
 	binary, out, only         string
 	budget                    time.Duration
+	stretch                   float64 // 0 is 1
 	quick, redo, list, report bool
 }
 
@@ -39,6 +41,7 @@ func main() {
 	flag.StringVar(&o.out, "out", "", "the output folder (default results, or results/quick)")
 	flag.StringVar(&o.only, "only", "", "run the groups whose names match this `regexp`")
 	flag.DurationVar(&o.budget, "budget", 0, "start no point that would end later than this from now")
+	flag.Float64Var(&o.stretch, "stretch", 1, "multiply the warm-up and the duration of real points by this")
 	flag.BoolVar(&o.quick, "quick", false, "small clusters only, briefly: rough figures")
 	flag.BoolVar(&o.redo, "redo", false, "measure the selected groups again; new costs void all simulated points")
 	flag.BoolVar(&o.list, "list", false, "list the groups and what is left of them, and run nothing")
@@ -81,6 +84,8 @@ func (o options) selection(whole plan) (selected plan, costs bool, err error) {
 	switch {
 	case len(selected) == 0 && !costs:
 		err = fmt.Errorf("--only %q matches no group: see --list", o.only)
+	case o.stretch != 0 && !(o.stretch >= 0.5 && o.stretch <= 100): // also NaN
+		err = fmt.Errorf("--stretch %v is out of range: use 0.5 to 100", o.stretch)
 	case o.budget < 0:
 		err = fmt.Errorf("--budget %v is negative: give a time such as 10m", o.budget)
 	}
@@ -96,7 +101,7 @@ func evaluate(ctx context.Context, o options, whole plan, calibrate func(context
 	if err != nil {
 		return err
 	}
-	r := runner{store: saved, binary: o.binary, workers: runtime.GOMAXPROCS(0), progress: progress, calibrate: calibrate}
+	r := runner{store: saved, binary: o.binary, stretch: cmp.Or(o.stretch, 1), workers: runtime.GOMAXPROCS(0), progress: progress, calibrate: calibrate}
 	if o.list {
 		r.list(selected)
 		return nil

@@ -122,6 +122,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{options{only: "("}, "", "--only"},
 		{options{only: "typo"}, "", "matches no group"},
 		{options{budget: -1}, "", "negative"},
+		{options{stretch: -1}, "", "--stretch"},
 		{options{only: "real"}, "", "--mib"},
 		{options{}, "\n{}\n", "results.jsonl:2"},
 		{options{}, `{"Version":2}` + "\n", "format 2"},

@@ -10,6 +10,10 @@ var (
 	largeWAN = onMachine.over(wan, 40).withBatch(500)
 )
 
+// crowded is for 16 replicas at b=5000. Two open epochs keep the shared cores
+// busy, and four would end in bursts as long as the measurement.
+var crowded = onMachine.withOverlap(2)
+
 var (
 	// tuned is the cluster of mib bench.
 	tuned    = onMachine.withF("mib5", 1).withBatch(2000).inSeries("ablation")
@@ -52,7 +56,9 @@ func realSeconds(s setting) (warmup, duration float64) {
 	case s.Load == paced:
 		return 1.5, 2.5
 	case s.N > 8 && blockTxs > 50_000:
-		return 9, 13
+		return 8, 12
+	case s.Cores == 1 || blockTxs > 50_000:
+		return 5, 7
 	case blockTxs >= 10_000:
 		return 3, 4
 	case s.N > 8 || blockTxs > 1000:
@@ -109,7 +115,7 @@ func realAblations() []setting {
 
 // realN16 alternates the protocols, so that drift favours none.
 func realN16() (settings []setting) {
-	for _, s := range []setting{onMachine.alone(), onMachine, onMachine, onMachine} {
+	for _, s := range []setting{crowded.alone(), crowded, crowded, crowded} {
 		for _, name := range mainProtocols {
 			settings = append(settings, s.withN(name, 16))
 		}

@@ -76,8 +76,18 @@ type outcome struct {
 	BytesPerTx      float64
 	CPUMicrosPerTx  float64
 	OneStepRatio    float64
+	Seconds         float64 // real: how long it measured
 	PeakRSSMB       float64 // real
 	DroppedFraction float64 // of the packets on a real WAN
+}
+
+// rough reports whether a real run saw too few blocks for a steady figure.
+func (o outcome) rough() bool { return o.Seconds > 0 && o.P50MS > 1e3*o.Seconds }
+
+// stretched makes a real point longer.
+func (p point) stretched(factor float64) point {
+	p.Warmup, p.Duration = time.Duration(float64(p.Warmup)*factor), time.Duration(float64(p.Duration)*factor)
+	return p
 }
 
 // linkUse is the share of a replica's bandwidth that carried its messages.

@@ -38,10 +38,10 @@ func runReal(ctx context.Context, binary string, p point) (_ outcome, err error)
 	case !r.LedgersAgree:
 		return outcome{}, fmt.Errorf("the ledgers DO NOT AGREE: %s", r.Disagreement)
 	case r.TxPerSec == 0 || r.CPUMicrosPerTx == nil || r.PeakRSSMB == nil:
-		return outcome{}, fmt.Errorf("nothing was committed in the %v measured: run it again on an idle machine", p.Duration)
+		return outcome{}, fmt.Errorf("nothing was committed in the %v measured: use an idle machine, or --stretch", p.Duration)
 	}
 	return outcome{
-		TxPerSec: r.TxPerSec, P50MS: r.LatencyP50MS, P99MS: r.LatencyP99MS, BytesPerTx: r.BytesSentPerTx,
+		Seconds: r.Seconds, TxPerSec: r.TxPerSec, P50MS: r.LatencyP50MS, P99MS: r.LatencyP99MS, BytesPerTx: r.BytesSentPerTx,
 		CPUMicrosPerTx: *r.CPUMicrosPerTx, OneStepRatio: r.OneStepRatio, PeakRSSMB: *r.PeakRSSMB, DroppedFraction: relays.dropped(),
 	}, nil
 }

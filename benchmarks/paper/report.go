@@ -23,6 +23,7 @@ type report struct {
 	Quick            bool
 	Done, Planned    int
 	Machines, Builds []string
+	Rough            []string
 	Date             string
 	LANMbit, WANMbit int
 	Plots            map[string]string // Markdown by file; "" if there is nothing to draw
@@ -59,12 +60,15 @@ func (r *results) report(quick bool) (report, error) {
 	counts, err := countTable()
 	page := report{
 		Quick: quick, Done: len(r.records), Planned: r.planned, LANMbit: onLAN.Mbit, WANMbit: onWAN.Mbit, Plots: map[string]string{},
-		Claims: r.claimTable(), Counts: counts, RealF1: r.protocolTable(onMachine.atF(1)), RealN16: r.protocolTable(onMachine.atN(16)),
+		Claims: r.claimTable(), Counts: counts, RealF1: r.protocolTable(onMachine.atF(1)), RealN16: r.protocolTable(crowded.atN(16)),
 		RealWAN: r.wanTable(), Curve: r.curveTable(), Ablations: r.ablationTable(),
 		EpochN16: r.protocolTable(epochOnWAN.atN(16)), SteadyN16: r.protocolTable(onWAN.atN(16)),
 		Errors: r.errorTable(), Calibration: r.calibrationTable(),
 	}
 	for _, found := range r.records {
+		if found.Outcome.rough() {
+			page.Rough = appendNew(page.Rough, found.Point.describe())
+		}
 		page.Date = max(page.Date, found.At.Format(time.DateOnly))
 		page.Machines, page.Builds = appendNew(page.Machines, found.Machine), appendNew(page.Builds, found.Build)
 	}

@@ -98,7 +98,7 @@ func (r *results) writeCSV(path string) error {
 		rows = append(rows, []string{
 			string(p.Source), p.Protocol, count(p.N), count(p.F), count(p.Batch), count(p.Overlap), strconv.FormatBool(p.OneEpoch), string(p.Load), count(p.Rate),
 			string(p.Network), count(p.Mbit), string(p.Fault), count(p.Cores), strconv.FormatBool(p.Shared), p.Off, p.Series,
-			count(p.Repeat + 1), optional(p.Duration > 0, p.Duration.Seconds(), 2), count(p.Blocks),
+			count(p.Repeat + 1), optional(o.Seconds > 0, o.Seconds, 2), count(p.Blocks),
 			decimal(o.TxPerSec, 1), decimal(o.P50MS, 2), decimal(o.P99MS, 2), decimal(o.BytesPerTx, 0), decimal(o.CPUMicrosPerTx, 2),
 			decimal(o.OneStepRatio, 3), optional(p.Mbit > 0, linkUse(p.setting, o), 3),
 			optional(p.Source == measured && p.Network == wan, o.DroppedFraction, 4), optional(p.Source == measured, o.PeakRSSMB, 0),

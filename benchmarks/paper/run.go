@@ -14,6 +14,7 @@ type runner struct {
 	store     *store
 	binary    string
 	workers   int       // for simulations
+	stretch   float64   // of real points
 	deadline  time.Time // zero for none
 	progress  io.Writer
 	calibrate func(context.Context) (calibration, error)
@@ -26,20 +27,21 @@ type runner struct {
 type batch struct {
 	points   []point
 	workers  int
+	stretch  float64
 	finished int
 	// Estimated time, and what the finished points really took.
 	left, expected, taken time.Duration
 }
 
-func newBatch(points []point, from source, workers int) *batch {
+func newBatch(points []point, from source, workers int, stretch float64) *batch {
 	points = slices.DeleteFunc(slices.Clone(points), func(p point) bool { return p.Source != from })
-	return &batch{points: points, workers: workers, left: estimate(points)}
+	return &batch{points: points, workers: workers, stretch: stretch, left: estimate(points)}
 }
 
 // corrected scales an estimate by how the estimates have held so far.
 func (b *batch) corrected(d time.Duration) time.Duration {
 	const prior = 10 * time.Second // keeps the first points from swinging it
-	return time.Duration(float64(d) * float64(b.taken+prior) / float64(b.expected+prior))
+	return time.Duration(float64(d) * (float64(b.taken) + b.stretch*float64(prior)) / float64(b.expected+prior))
 }
 
 func (b *batch) remaining() time.Duration { return b.corrected(b.left) / time.Duration(b.workers) }
@@ -55,7 +57,7 @@ func (r *runner) affords(d time.Duration) bool {
 // run gives the calibration and each real point the machine to themselves, then
 // shares it among the simulations. A point that fails is counted and left to do.
 func (r *runner) run(ctx context.Context, points []point, recalibrate bool) (err error) {
-	alone, together := newBatch(points, measured, 1), newBatch(points, simulated, r.workers)
+	alone, together := newBatch(points, measured, 1, r.stretch), newBatch(points, simulated, r.workers, 1)
 	if len(alone.points) > 0 {
 		if r.build, err = fingerprint(r.binary); err != nil {
 			return fmt.Errorf("real points need --mib, the path of the binary that make build writes: %w", err)
@@ -73,7 +75,7 @@ func (r *runner) run(ctx context.Context, points []point, recalibrate bool) (err
 			return err
 		}
 	}
-	err = r.runBatch(ctx, alone, together.remaining(), func(p point) (outcome, error) { return runReal(ctx, r.binary, p) })
+	err = r.runBatch(ctx, alone, together.remaining(), func(p point) (outcome, error) { return runReal(ctx, r.binary, p.stretched(r.stretch)) })
 	c := r.store.calibration
 	if err != nil || c == nil {
 		return err
