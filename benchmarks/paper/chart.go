@@ -101,7 +101,7 @@ func (p panel) draw(canvas draw.Canvas) error {
 	}
 	axes.X.Label.Text, axes.Y.Label.Text = p.xLabel, p.yLabel
 	axes.X.Label.TextStyle.Font.Size, axes.Y.Label.TextStyle.Font.Size, legend.TextStyle.Font.Size = 11, 11, 10
-	legend.Top, legend.Left, legend.YOffs, legend.XOffs = true, true, -20, 6
+	legend.Top, legend.Left, legend.YOffs, legend.XOffs, legend.Padding = true, true, -20, 6, 4
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 220}
 	axes.Add(grid)
@@ -218,7 +218,7 @@ func (t plainTicks) Ticks(least, most float64) []plot.Tick {
 }
 
 func short(v float64) string {
-	if v >= 1000 {
+	if v >= 10_000 {
 		return strconv.FormatFloat(v/1000, 'g', 5, 64) + "k"
 	}
 	return strconv.FormatFloat(v, 'g', 5, 64)

@@ -64,7 +64,7 @@ func quickPlan(machineCores int) (quick plan) {
 		for _, p := range g.points {
 			small := p.N <= 16
 			if p.Shared {
-				small = p.N <= 6 && slices.Contains(mainProtocols, p.Protocol) && (p.Load != saturated || p.Batch >= 2000)
+				small = p.N <= 6 && slices.Contains(mainProtocols, p.Protocol) && (p.Load != saturated || p.Batch >= 1000)
 			}
 			if small && p.Repeat == 0 {
 				p.Warmup, p.Duration = p.Warmup/2, p.Duration/2

@@ -5,9 +5,9 @@ import "time"
 // Real WANs are narrow enough that the link, not the shared cores, should be
 // the limit. Only wideWAN has the bandwidth of the simulated one.
 var (
-	smallWAN = onMachine.over(wan, 100).withBatch(2000)
+	smallWAN = onMachine.over(wan, 50).withBatch(1000)
 	wideWAN  = onMachine.over(wan, onWAN.Mbit)
-	largeWAN = onMachine.over(wan, 40).withBatch(500)
+	largeWAN = onMachine.over(wan, 20).withBatch(250)
 )
 
 // crowded is for 16 replicas at b=5000. Two open epochs keep the shared cores

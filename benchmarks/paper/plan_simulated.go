@@ -59,8 +59,9 @@ func epochEffort(s setting) time.Duration {
 	if !p.OneStep {
 		votes += 10
 	}
-	shards := p.Quorum(s.N, s.F).M
-	return time.Duration(s.N*s.N) * (time.Duration(shards+s.N*votes)*perMessage + perPair)
+	messages := p.Quorum(s.N, s.F).M + s.N*votes
+	messages += messages * max(0, s.N-30) / 70 // each gets dearer as the state outgrows the caches
+	return time.Duration(s.N*s.N) * (time.Duration(messages)*perMessage + perPair)
 }
 
 // twins simulates each real setting that the simulator can express.
