@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -204,13 +205,13 @@ func roundTicks(_, most float64) (ticks []plot.Tick) {
 	return ticks
 }
 
-// plainTicks labels without exponents.
+// plainTicks labels 1, 2 and 5 times a power of ten, without exponents.
 type plainTicks struct{ plot.Ticker }
 
 func (t plainTicks) Ticks(least, most float64) []plot.Tick {
 	ticks := t.Ticker.Ticks(least, most)
 	for i, tick := range ticks {
-		if tick.Label != "" {
+		if strings.ContainsAny(strconv.FormatFloat(tick.Value, 'e', 0, 64)[:1], "125") {
 			ticks[i].Label = short(tick.Value)
 		}
 	}
@@ -218,7 +219,7 @@ func (t plainTicks) Ticks(least, most float64) []plot.Tick {
 }
 
 func short(v float64) string {
-	if v >= 10_000 {
+	if v >= 1000 {
 		return strconv.FormatFloat(v/1000, 'g', 5, 64) + "k"
 	}
 	return strconv.FormatFloat(v, 'g', 5, 64)
