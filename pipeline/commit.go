@@ -31,6 +31,7 @@ type disk struct {
 
 	journal      journalGroup
 	journalBytes int
+	journalGiven uint64 // records that the writer has been given
 	toJournal    chan journalGroup
 	journalBusy  bool
 
@@ -113,12 +114,13 @@ func (d *disk) report(c *core.Core, m *mail) {
 }
 
 // flush gives each idle writer its next group.
-func (d *disk) flush() {
+func (d *disk) flush(syncWanted uint64) {
 	if d.updateDirty && !d.ledgerBusy {
 		d.toLedger <- d.update
 		d.update.writes, d.updateDirty, d.ledgerBusy = ledger.Update{}, false, true
 	}
-	if d.journal.writes != nil && !d.journalBusy {
+	if syncWanted > d.journalGiven && !d.journalBusy {
+		d.journalGiven = d.journal.upTo
 		d.toJournal <- d.journal
 		d.journal.writes, d.journalBytes, d.journalBusy = nil, 0, true
 	}

@@ -108,7 +108,7 @@ func (r *Replica) step(m *mail) (wake time.Duration, err error) {
 		r.submit(s)
 	}
 	wake = r.core.Flush()
-	r.disk.flush()
+	r.disk.flush(r.core.SyncWanted())
 	r.links.transport.Flush()
 	r.raiseAlarms()
 	return wake, r.core.Err()

@@ -33,15 +33,18 @@ type Core struct {
 	oldest    uint64
 	unsealed  []seal // the heights after certified, up to tip
 
-	journaled, synced uint64 // journal records
-	store             storeQueue
-	pace              pace
-	ranks             ranks
-	catchUp           catchUp
-	ownRuns           []indexRange // where recent own batches lie in the log
-	spareIDs          [][]block.ID
-	sendDue           bool
-	stats             Stats
+	journaled, syncWanted, synced uint64        // journal records
+	syncAt                        time.Duration // for those past syncWanted; 0 if there are none
+	statusAt                      time.Duration // when to send a Status that has had no company; 0 if none waits
+
+	store    storeQueue
+	pace     pace
+	ranks    ranks
+	catchUp  catchUp
+	ownRuns  []indexRange // where recent own batches lie in the log
+	spareIDs [][]block.ID
+	sendDue  bool
+	stats    Stats
 
 	broadcastStep rbc.Step
 	agreementStep aba.Step
@@ -84,6 +87,7 @@ func (c *Core) Flush() time.Duration {
 	c.propose()
 	c.handOver()
 	c.serve()
+	c.flushJournal()
 	c.flushWrites()
 	c.transmit()
 	c.closeRetired()

@@ -8,6 +8,7 @@ import (
 	"github.com/mibft/mib/internal/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/rbc"
+	"github.com/mibft/mib/wire"
 )
 
 // slot is one proposer's broadcast and the agreement on it.
@@ -23,6 +24,7 @@ type epoch struct {
 	slots     []slot
 	outbox    outbox
 	journaled uint64 // the journal's length after its last record
+	promises  [wire.KindProposal + 1]int
 	jobs      int
 
 	proposed bool

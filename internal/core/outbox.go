@@ -1,6 +1,8 @@
 package core
 
 import (
+	"time"
+
 	"github.com/mibft/mib/aba"
 	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/wire"
@@ -11,6 +13,8 @@ const (
 	smallShardBytes = 2 << 10
 	// A frame of votes is closed once it has this many bytes.
 	packetBytes = 32 << 10
+	// A Status that nobody is waiting for may wait this long for company.
+	maxStatusDelay = 20 * time.Millisecond
 	// Epochs use the lanes before this one.
 	epochLanes = wire.LaneBlocks
 )
@@ -56,7 +60,7 @@ func (c *Core) post(e *epoch, out *wire.Outgoing) {
 	}
 	p.of = len(o.encoded)
 	if out.Promise {
-		c.journal(e, o.encoded[p.from:], p.shard)
+		c.journal(e, out.Kind, o.encoded[p.from:], p.shard)
 	}
 	p.after = c.journaled
 	o.lanes[lane] = append(o.lanes[lane], p)
@@ -81,39 +85,51 @@ func (c *Core) repost(e *epoch, proposer int, r aba.Resend) {
 	c.sendDue = true
 }
 
-func (c *Core) journal(e *epoch, head, body []byte) {
-	c.cfg.Disk.Journal(e.number, head, body)
-	c.journaled++
-	e.journaled = c.journaled
-}
-
-// JournalSynced reports that the first count records of this run are durable.
-func (c *Core) JournalSynced(count uint64) {
-	c.synced, c.sendDue = count, true
-}
-
 // transmit sends each peer what it admits and has room for.
 func (c *Core) transmit() {
-	if !c.sendDue {
+	overdue := c.statusAt != 0 && c.due(c.statusAt)
+	if !c.sendDue && !overdue {
 		return
 	}
 	c.sendDue = false
-	status := wire.Status{Height: c.stored.Height, Certified: c.servable, Stable: c.stable, Oldest: c.oldest}
+	waiting := false
 	for to := range c.peers {
 		p := &c.peers[to]
-		if p.connected && (!p.told || p.toldOf != status) && c.sendNow(to, wire.LaneVotes, status.Message()) {
-			p.told, p.toldOf = true, status
-		}
-		if !p.present() {
-			continue
-		}
+		p.written = false
 		for _, e := range c.epochs {
-			if e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
+			if p.present() && e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
 				c.transmitVotes(&e.outbox, to)
 				c.transmitShards(&e.outbox, to)
 			}
 		}
+		waiting = c.transmitStatus(to, overdue) || waiting
 	}
+	switch {
+	case !waiting:
+		c.statusAt = 0
+	case c.statusAt == 0:
+		c.statusAt = c.now + maxStatusDelay
+		c.due(c.statusAt)
+	}
+}
+
+// transmitStatus reports whether the peer's Status waits for other traffic to
+// share a packet with. It does unless the peer may be short of open epochs.
+func (c *Core) transmitStatus(to int, overdue bool) (waiting bool) {
+	p := &c.peers[to]
+	status := wire.Status{Height: c.stored.Height, Certified: c.servable, Stable: c.stable, Oldest: c.oldest}
+	if !p.connected || p.told && p.toldOf == status {
+		return false
+	}
+	pressing := !p.told || p.toldOf.Height != status.Height ||
+		p.toldOf.Stable != status.Stable && p.toldOf.Stable+uint64(c.cfg.Overlap) <= max(c.pace.next, c.tip.Height+1)
+	if !pressing && !p.written && !overdue {
+		return true
+	}
+	if c.sendNow(to, wire.LaneVotes, status.Message()) {
+		p.told, p.toldOf = true, status
+	}
+	return false
 }
 
 // cleared reports whether the journal holds all that was promised before p.
@@ -152,7 +168,8 @@ func (c *Core) sendNow(to int, lane wire.Lane, m wire.Message) bool {
 }
 
 func (c *Core) send(to int, lane wire.Lane, head, body []byte) bool {
-	full := &c.peers[to].full[lane]
-	*full = *full || !c.cfg.Network.Send(to, lane, head, body)
-	return !*full
+	p := &c.peers[to]
+	p.full[lane] = p.full[lane] || !c.cfg.Network.Send(to, lane, head, body)
+	p.written = p.written || !p.full[lane]
+	return !p.full[lane]
 }

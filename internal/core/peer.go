@@ -17,6 +17,7 @@ type peer struct {
 	told      bool
 	toldOf    wire.Status
 	full      [wire.LaneCount]bool
+	written   bool // something has gone to it in this Flush
 
 	straggling straggling
 	handedCost int // memory held by what it handed over
@@ -37,7 +38,6 @@ func (c *Core) Connected(replica int) {
 	for _, e := range c.epochs {
 		e.outbox.rewind(replica)
 	}
-	c.ranks.stale = true
 }
 
 // Disconnected reports that the connection to a peer is gone.
@@ -47,7 +47,7 @@ func (c *Core) Disconnected(replica int) {
 	p.connected, p.heard, p.told, p.full = false, false, false, [wire.LaneCount]bool{}
 	p.request.abandon()
 	p.service.abandon()
-	c.sendDue = true
+	c.ranks.stale, c.sendDue = true, true
 }
 
 // Writable reports that a peer's full lanes may have room again.
@@ -76,6 +76,7 @@ type ranks struct {
 	height    uint64 // a correct replica has this block
 	announced uint64 // 2f+1 have announced this block
 	offered   uint64 // somebody offers this block; no proof of anything
+	absent    int    // peers that cannot be heard
 	sorted    []uint64
 }
 
@@ -90,6 +91,8 @@ func (c *Core) rankPeers() {
 		r.sorted = append(r.sorted, c.peers[i].status.Height)
 		r.offered = max(r.offered, c.peers[i].status.Certified)
 	}
+	absent := c.absent()
+	r.absent = absent.Count()
 	slices.Sort(r.sorted)
 	r.height, r.announced = r.sorted[c.q.N-c.q.OneCorrect()], r.sorted[c.q.N-c.q.Amplify()]
 }

@@ -12,8 +12,9 @@ const (
 	// Every epoch has a fixed price in cryptography, messages and syncs. Beside
 	// a running epoch, another starts at once only for a batch that dwarfs it.
 	worthwhileBytes = 1 << 20
-	// A smaller batch waits half an epoch's time, and at least this long.
-	minEpochGap = 25 * time.Millisecond
+	// A smaller batch waits half an epoch's time, and at least this long: epochs
+	// that are quicker wait for CPUs, not links, and overlap only slows them.
+	minEpochGap = 100 * time.Millisecond
 	// The least time that a transaction is left to the replica whose share it is.
 	minPatience = 40 * time.Millisecond
 )
@@ -112,7 +113,7 @@ func (c *Core) proposeIn(e *epoch) {
 		c.cfg.Host.Observe(StageEncrypt, c.now-began)
 		record := wire.Message{Kind: wire.KindProposal, Epoch: e.number, Body: word.Value()}
 		c.scratch = record.AppendHead(c.scratch[:0])
-		c.journal(e, c.scratch, record.Body)
+		c.journal(e, record.Kind, c.scratch, record.Body)
 		c.disperse(e, word)
 	}})
 }

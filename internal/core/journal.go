@@ -1,0 +1,58 @@
+package core
+
+import (
+	"time"
+
+	"github.com/mibft/mib/wire"
+)
+
+// An epoch's broadcasts and agreements move in step, so promises of one kind
+// come in a burst. Holding the sync until the burst is over, for at most this
+// long, makes it one sync and one packet to each peer instead of several.
+const maxSyncDelay = 3 * time.Millisecond
+
+// journal writes a promise.
+func (c *Core) journal(e *epoch, kind wire.Kind, head, body []byte) {
+	c.cfg.Disk.Journal(e.number, head, body)
+	c.journaled++
+	e.journaled = c.journaled
+	e.promises[kind]++
+	switch {
+	case e.promises[kind] >= c.burst(kind):
+		c.syncAt = c.now
+	case c.syncAt == 0:
+		c.syncAt = c.now + maxSyncDelay
+	}
+}
+
+// burst is how many promises of a kind to expect in an epoch.
+func (c *Core) burst(kind wire.Kind) int {
+	switch kind {
+	case wire.KindProposal:
+		return 1
+	case wire.KindWitness:
+		return c.q.M - c.ranks.absent - 1 // the own is no promise
+	case wire.KindReady:
+		return c.q.M - c.ranks.absent
+	}
+	return c.q.N - c.ranks.absent
+}
+
+// flushJournal asks for a sync if one is due.
+func (c *Core) flushJournal() {
+	if c.syncAt != 0 && c.due(c.syncAt) {
+		c.syncAt, c.syncWanted = 0, c.journaled
+	}
+}
+
+// SyncWanted is how many journal records should be synced by now. A driver may
+// always sync more.
+func (c *Core) SyncWanted() uint64 { return c.syncWanted }
+
+// JournalSynced reports that the first count records of this run are durable.
+func (c *Core) JournalSynced(count uint64) {
+	c.synced, c.sendDue = count, true
+	if count == c.journaled {
+		c.syncAt = 0
+	}
+}
