@@ -22,7 +22,8 @@ const (
 	proposalCopies = 3
 )
 
-// budget divides a replica's memory. About a quarter is left to the garbage collector.
+// budget divides a replica's memory. The shares are caps, which are not all
+// reached at once; the garbage collector holds their sum to the heap's.
 type budget struct {
 	heap        int64
 	ledger      int64
@@ -44,7 +45,7 @@ func newBudget(r *config.Replica) (budget, error) {
 	}
 	perPeer := working / (c.N - 1)
 	b := budget{
-		heap:        int64(working) * 7 / 8,
+		heap:        int64(working) * 3 / 4, // Pebble's share may lie outside it
 		ledger:      int64(clamp(working/8, 16*megabyte, 128*megabyte)),
 		mempool:     int64(working / 8),
 		fetch:       working / 12,
@@ -65,18 +66,15 @@ func newBudget(r *config.Replica) (budget, error) {
 
 func clamp(value, least, most int) int { return min(max(value, least), most) }
 
-// TuneRuntime sets the garbage collector for a process that runs this one
-// replica and nothing else. GOMEMLIMIT and GOGC in the environment prevail.
+// TuneRuntime fits the Go heap to a process that runs this one replica and
+// nothing else. GOMEMLIMIT in the environment prevails.
 func TuneRuntime(r *config.Replica) {
 	b, err := newBudget(r)
 	if err != nil {
 		return // Start reports it
 	}
+	adviseHugePages(int(b.heap) / 2)
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(b.heap)
-	}
-	if os.Getenv("GOGC") == "" {
-		// Each collection empties the buffer pools, so have fewer of them.
-		debug.SetGCPercent(200)
 	}
 }
