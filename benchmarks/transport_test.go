@@ -129,14 +129,31 @@ func startTransports(b *testing.B, n int, link *delaynet.Link) []*transportEnd {
 		b.Cleanup(func() { _ = transport.Close() })
 		ends[i] = &transportEnd{Transport: transport, self: i, sessions: make([]uint64, n), frames: make([]int, n)}
 	}
-	for _, end := range ends {
-		for peer := range ends {
-			for peer != end.self && end.sessions[peer] == 0 {
-				end.receive(b)
+	for quiet := time.Now(); time.Since(quiet) < settleTime; time.Sleep(10 * time.Millisecond) {
+		for _, end := range ends {
+			if !end.settled() {
+				quiet = time.Now()
 			}
 		}
 	}
 	return ends
+}
+
+// Two replicas that dial each other at once replace their first connection.
+const settleTime = 100 * time.Millisecond
+
+// settled reports whether all links are up, and none has changed since the last call.
+func (e *transportEnd) settled() bool {
+	e.events = e.Poll(e.events[:0])
+	for _, event := range e.events {
+		e.sessions[event.Peer] = event.Session
+	}
+	for peer := range e.sessions {
+		if peer != e.self && !e.Stats(peer).Connected {
+			return false
+		}
+	}
+	return len(e.events) == 0
 }
 
 func freeUDPAddresses(b *testing.B, n int) (addresses []string) {
@@ -160,8 +177,6 @@ func (e *transportEnd) receive(b *testing.B) {
 	e.events = e.Poll(e.events[:0])
 	for _, event := range e.events {
 		switch event.Kind {
-		case quic.Connected:
-			e.sessions[event.Peer] = event.Session
 		case quic.Frame:
 			e.frames[event.Peer]++
 			event.Frame.Release()

@@ -73,7 +73,7 @@ func TuneRuntime(r *config.Replica) {
 	if err != nil {
 		return // Start reports it
 	}
-	adviseHugePages(int(b.heap) / 2)
+	adviseHugePages(int(min(b.heap/2, 256*megabyte)))
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(b.heap)
 	}
