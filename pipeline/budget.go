@@ -7,6 +7,7 @@ import (
 
 	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/hugepages"
 	"github.com/mibft/mib/internal/mempool"
 	"github.com/mibft/mib/internal/window"
 )
@@ -73,7 +74,7 @@ func TuneRuntime(r *config.Replica) {
 	if err != nil {
 		return // Start reports it
 	}
-	adviseHugePages(int(min(b.heap/2, 256*megabyte)))
+	hugepages.Advise(int(min(b.heap/2, 256*megabyte)))
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(b.heap)
 	}

@@ -36,7 +36,7 @@ func main() {
 	flag.StringVar(&s.mib, "mib", "mib", "the mib executable")
 	flag.IntVar(&s.rounds, "rounds", 3, "times to run each scenario")
 	flag.DurationVar(&s.duration, "duration", 5*time.Second, "time to measure in each run")
-	flag.DurationVar(&s.warmup, "warmup", 2*time.Second, "time under load before measuring")
+	flag.DurationVar(&s.warmup, "warmup", 3*time.Second, "time under load before measuring")
 	flag.IntVar(&s.batch, "batch", 0, "as in mib bench")
 	flag.StringVar(&s.dir, "dir", "", "where to make temporary folders, and so which disk to measure")
 	flag.StringVar(&s.csv, "csv", "", "write every measurement to this CSV file")

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mibft/mib/benchmarks/peers/internal/comet"
 	"github.com/mibft/mib/benchmarks/peers/internal/smart"
+	"github.com/mibft/mib/internal/hugepages"
 	"github.com/mibft/mib/internal/load"
 )
 
@@ -103,6 +104,7 @@ func (r peerRun) start(ctx context.Context) (peerCluster, error) {
 
 func (r peerRun) measure(ctx context.Context) (sample, error) {
 	debug.SetGCPercent(r.GCPercent)
+	hugepages.Advise(2 << 30) // as a MiB replica does for its own heap
 	ctx, cancel := context.WithTimeout(ctx, r.Warmup+r.Duration+3*patience)
 	defer cancel()
 	cluster, err := r.start(ctx)

@@ -1,4 +1,4 @@
-package pipeline
+package hugepages
 
 import (
 	"runtime"
@@ -6,10 +6,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// adviseHugePages asks for huge pages under the next size bytes of heap, since
+// Advise asks for huge pages under the next size bytes of heap, since
 // page faults and TLB misses are dear in a virtual machine. The allocation is
 // never touched: it only claims the addresses, which the runtime then reuses.
-func adviseHugePages(size int) {
+func Advise(size int) {
 	_ = unix.Madvise(make([]byte, size), unix.MADV_HUGEPAGE) // only a hint; not every kernel has them
 	runtime.GC()
 }
