@@ -1,10 +1,11 @@
 # `make help` lists the targets. ARGS passes flags to the program behind a target.
 GOLANGCI_VERSION := v2.15.0
-GOLANGCI ?= $(CURDIR)/bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+# Outside the checkout, so that a machine builds it once.
+GOLANGCI := $(shell go env GOPATH)/bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 FUZZTIME ?= 1m
 SEEDS ?= 100000
 
-.PHONY: build test race lint bench profile fuzz soak mutants chaos endurance compare paper \
+.PHONY: build test race lint check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
 	vulncheck release compose-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -20,6 +21,9 @@ lint: $(GOLANGCI) ## gofmt, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	go vet ./...
 	$(GOLANGCI) run ./...
+
+check-benchmarks: $(GOLANGCI) ## lint and test the two benchmark modules, whose dependencies are large
+	set -e; for module in peers paper; do (cd benchmarks/$$module; go vet ./...; $(GOLANGCI) run ./...; go test ./...); done
 
 $(GOLANGCI):
 	GOBIN=$(dir $@) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
@@ -75,4 +79,4 @@ clean:
 	rm -rf bin dist profiles
 
 help:
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile

@@ -14,7 +14,8 @@
 // A promise is a message that the replica must never contradict or lose: its
 // proposal, a shard that it witnessed, a READY, any vote.
 //
-//  1. A promise goes to Disk.Journal when it is made.
+//  1. A promise goes to Disk.Journal when it is made. SyncWanted says when the
+//     records should be synced.
 //  2. No message of an epoch leaves before JournalSynced covers every record
 //     written before it. Nor is an epoch's block stored before its records are.
 //  3. A block is signed, announced and acknowledged only after Stored covers it.
