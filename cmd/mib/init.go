@@ -68,7 +68,7 @@ func addInitFlags(cmd *cobra.Command, o *setup.Options) {
 	flags.IntVar(&o.DuplicateWindow, "duplicate-window", 0, "recognise a repeat among this many of the latest transactions (default 4194304)")
 	flags.IntVar(&o.MaxBatchTxs, "max-batch-txs", 0, "most transactions in any proposal (default 16384, or what the window allows)")
 	flags.IntVar(&o.MaxBatchBytes, "max-batch-bytes", 0, "most bytes in any proposal (default 16 MiB/n, within 1 to 4 MiB)")
-	flags.IntVar(&o.BatchTxs, "batch-txs", 0, "a lower cap on each replica's own proposals, which can be edited later")
+	flags.IntVar(&o.BatchTxs, "batch-txs", 0, "most transactions in a replica's own proposals (default: what its memory allows)")
 	offerValues(cmd, "profile", setup.Profiles...)
 }
 

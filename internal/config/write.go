@@ -82,7 +82,7 @@ admin_listen = %q
 memory_mb = %d
 # Delete the oldest transactions beyond this many MiB. 0 keeps them all.
 retain_mb = %d
-# Propose at most this many transactions an epoch. 0 means max_batch_txs.
+# Propose at most this many transactions an epoch. 0 means what memory_mb allows.
 batch_txs = %d
 
 # A client API beyond loopback needs TLS and a token. To do without one, leave
