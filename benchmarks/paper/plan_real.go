@@ -7,7 +7,7 @@ import "time"
 var (
 	smallWAN = onMachine.over(wan, 50).withBatch(1000)
 	wideWAN  = onMachine.over(wan, onWAN.Mbit)
-	largeWAN = onMachine.over(wan, 20).withBatch(250)
+	largeWAN = onMachine.over(wan, 6).withBatch(250).withOverlap(2)
 )
 
 // crowded is for 16 replicas at b=5000. Two open epochs keep the shared cores
@@ -51,12 +51,16 @@ func realSeconds(s setting) (warmup, duration float64) {
 	switch blockTxs := s.N * s.Batch; {
 	case s.Network == wan && s.Load == lone:
 		return 1.5, 4
+	case s.Network == wan && s.N > 8:
+		return 12, 20
 	case s.Network == wan:
 		return 6, 10
+	case s.Load == paced && s.Rate > 30_000:
+		return 8, 4
 	case s.Load == paced:
 		return 1.5, 2.5
 	case s.N > 8 && blockTxs > 50_000:
-		return 8, 12
+		return 20, 30 // a block of beat takes several seconds, and the first ones longer
 	case s.Cores == 1 || blockTxs > 50_000:
 		return 5, 7
 	case blockTxs >= 10_000:
@@ -113,9 +117,8 @@ func realAblations() []setting {
 	return append(settings, tuned, cryptoBound, cryptoBound.without("batch-verify"))
 }
 
-// realN16 alternates the protocols, so that drift favours none.
 func realN16() (settings []setting) {
-	for _, s := range []setting{crowded.alone(), crowded, crowded, crowded} {
+	for _, s := range []setting{crowded.alone(), crowded} {
 		for _, name := range mainProtocols {
 			settings = append(settings, s.withN(name, 16))
 		}
