@@ -53,7 +53,7 @@ func sendShards(conn *quic.Conn, epochs int) error {
 	if err != nil {
 		return err
 	}
-	shards := randomBytes(sentShards*shardBytes)
+	shards := randomBytes(sentShards * shardBytes)
 	for range epochs {
 		if _, err := stream.Write(shards); err != nil {
 			return err
