@@ -44,9 +44,10 @@ func startCluster(t *testing.T) (replicas []*mib.Replica) {
 
 func TestInABrowser(t *testing.T) {
 	path := findBrowser(t)
-	replicas, b := startCluster(t), newBrowser(t, path)
-	checkOtherSite(b, replicas[1])
-	checkStatusPage(b, replicas)
+	replicas := startCluster(t)
+	// A browser each, or a late request for one page, such as its icon, would count against the next.
+	checkOtherSite(newBrowser(t, path), replicas[1])
+	checkStatusPage(newBrowser(t, path), replicas)
 }
 
 // checkOtherSite has a page on another loopback port try the replica, which needs no token.
@@ -85,7 +86,6 @@ func checkOtherSite(b *browser, replica *mib.Replica) {
 }
 
 func checkStatusPage(b *browser, replicas []*mib.Replica) {
-	b.requested, b.problems = nil, nil
 	origin := replicas[0].URL() + "/"
 	b.visit(origin)
 	b.awaitText("needs a token")
