@@ -15,7 +15,8 @@ type Buffer bytebufferpool.ByteBuffer
 
 const (
 	smallestClassBits = 8
-	// Four classes per doubling waste at most a fifth of a buffer.
+	// Four classes per doubling waste at most a fifth of a buffer's capacity. A
+	// pool that has calibrated rounds what it allocates up to a power of two.
 	classStepBits = 2
 	// Larger buffers are rare, and pooling them would only pin memory.
 	largestPooled = 16 << 20

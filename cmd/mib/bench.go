@@ -15,8 +15,6 @@ import (
 	"github.com/mibft/mib/internal/protocol"
 )
 
-func init() { extraCommands = append(extraCommands, newBenchCommand) }
-
 func newBenchCommand() *cobra.Command {
 	o := bench.Defaults()
 	var asJSON bool

@@ -14,8 +14,6 @@ import (
 	"github.com/mibft/mib/internal/text"
 )
 
-var extraCommands []func() *cobra.Command
-
 func main() {
 	if err := newRootCommand().Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "mib:", oneLine(err))
@@ -46,11 +44,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newDevCommand(), newInitCommand(), newRunCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
-		newVerifyCommand(), newVersionCommand(), newCompletionCommand(),
+		newVerifyCommand(), newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
 	)
-	for _, newCommand := range extraCommands {
-		root.AddCommand(newCommand())
-	}
 	return root
 }
 

@@ -20,8 +20,6 @@ import (
 	"github.com/mibft/mib/internal/sim"
 )
 
-func init() { extraCommands = append(extraCommands, newSimCommand) }
-
 const maxSimWorkers = 1024
 
 func newSimCommand() *cobra.Command {
