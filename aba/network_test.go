@@ -147,21 +147,24 @@ func (w *network) next() packet {
 // run delivers up to limit packets.
 func (w *network) run(limit int) {
 	for ; len(w.packets) > 0 && limit > 0; limit-- {
-		p := w.next()
-		if p.to >= len(w.nodes) {
-			continue
-		}
-		var step Step
-		switch n := w.nodes[p.to]; {
-		case p.from == p.to:
-			n.Input(n.input, &step)
-		case p.Kind != wire.KindCoinShare:
-			n.Handle(p.from, &p.Message, &step)
-		case n.Admit(p.from, p.Round, &step):
-			w.addShare(p.to, p.from, p.Round)
-		}
-		w.act(p.to, &step)
+		w.deliver(w.next())
 	}
+}
+
+func (w *network) deliver(p packet) {
+	if p.to >= len(w.nodes) {
+		return
+	}
+	var step Step
+	switch n := w.nodes[p.to]; {
+	case p.from == p.to:
+		n.Input(n.input, &step)
+	case p.Kind != wire.KindCoinShare:
+		n.Handle(p.from, &p.Message, &step)
+	case n.Admit(p.from, p.Round, &step):
+		w.addShare(p.to, p.from, p.Round)
+	}
+	w.act(p.to, &step)
 }
 
 // restart keeps a replica's promises alone, and tempts it with the other input.

@@ -16,8 +16,6 @@ import (
 	"strings"
 )
 
-const testedPackage = "./internal/sim"
-
 func main() {
 	if err := run(os.Args[1:]); err != nil {
 		fmt.Fprintln(os.Stderr, "mutants:", err)
@@ -32,29 +30,41 @@ func run(words []string) error {
 	if len(chosen) == 0 {
 		return fmt.Errorf("no mutant's name contains any of %q", words)
 	}
-	var tests []string
-	for _, m := range chosen {
-		tests = append(tests, m.tests)
-	}
 	fmt.Fprintln(os.Stderr, "running the tests without a mutant")
-	if output, err := goTest(strings.Join(tests, "|")); err != nil {
-		return fmt.Errorf("the tests fail without a mutant: %w\n%s", err, output)
+	if err := passUnchanged(chosen); err != nil {
+		return err
 	}
 	var failures []error
 	for _, m := range chosen {
-		if verdict, err := m.try(); err != nil {
+		if verdicts, err := m.try(); err != nil {
 			fmt.Printf("NOT KILLED  %s\n", m.name)
 			failures = append(failures, fmt.Errorf("%s: %w", m.name, err))
 		} else {
-			fmt.Printf("killed  %s\n        by %s\n", m.name, verdict)
+			fmt.Printf("killed  %s\n        by %s\n", m.name, strings.Join(verdicts, "\n        by "))
 		}
 	}
 	return errors.Join(failures...)
 }
 
-func goTest(tests string, flags ...string) ([]byte, error) {
-	args := append([]string{"test", "-vet=off", "-failfast", "-run", "^(" + tests + ")$"}, flags...)
-	return exec.Command("go", append(args, testedPackage)...).CombinedOutput()
+func passUnchanged(chosen []mutant) error {
+	passed := map[test]bool{}
+	for _, m := range chosen {
+		for _, t := range m.tests {
+			if passed[t] {
+				continue
+			}
+			if output, err := t.run(); err != nil {
+				return fmt.Errorf("%s fails without a mutant: %w\n%s", t.name, err, output)
+			}
+			passed[t] = true
+		}
+	}
+	return nil
+}
+
+func (t test) run(flags ...string) ([]byte, error) {
+	args := append([]string{"test", "-vet=off", "-failfast", "-run", "^" + t.name + "$"}, flags...)
+	return exec.Command("go", append(args, t.folder)...).CombinedOutput()
 }
 
 var (
@@ -62,31 +72,37 @@ var (
 	brokenRule = regexp.MustCompile(`[a-z][a-z -]* is violated at .*`)
 )
 
-// try returns the test that fails with the mutant, and the rule that broke.
-func (m mutant) try() (verdict string, err error) {
+// try returns the rule that the mutant breaks in each of its tests.
+func (m mutant) try() (verdicts []string, err error) {
 	scratch, err := os.MkdirTemp("", "mib-mutant")
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
 	overlay, err := m.writeOverlay(".", scratch)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	output, err := goTest(m.tests, "-overlay", overlay)
-	return judge(output, err)
+	for _, t := range m.tests {
+		verdict, err := judge(t.run("-overlay", overlay))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", t.name, err)
+		}
+		verdicts = append(verdicts, verdict)
+	}
+	return verdicts, nil
 }
 
 // judge takes only a broken rule for a kill, and not a failure to build.
 func judge(output []byte, testErr error) (string, error) {
-	test, rule := failedTest.FindSubmatch(output), brokenRule.Find(output)
+	failed, rule := failedTest.FindSubmatch(output), brokenRule.Find(output)
 	switch {
 	case testErr == nil:
 		return "", errors.New("it survived")
-	case test == nil || rule == nil:
-		return "", fmt.Errorf("go test failed, but on no rule of the simulator: %w\n%s", testErr, output)
+	case failed == nil || rule == nil:
+		return "", fmt.Errorf("go test failed, but on no rule: %w\n%s", testErr, output)
 	}
-	return fmt.Sprintf("%s: %s", test[1], rule), nil
+	return fmt.Sprintf("%s: %s", failed[1], rule), nil
 }
 
 // writeOverlay puts the edited files into scratch, and returns the overlay's path.

@@ -48,13 +48,15 @@ func (d *disk) Journal(epoch uint64, head, body []byte) {
 	d.syncJournal()
 }
 
-// syncJournal writes one group of records: all that the current turn makes.
+// syncJournal writes one group of records: all up to the end of the current
+// turn. A hostile disk waits to be asked, as the real one does, so that a
+// forgotten request shows.
 func (d *disk) syncJournal() {
-	if d.syncing || len(d.unsynced) == 0 {
+	r := d.r
+	if d.syncing || len(d.unsynced) == 0 || r.w.Profile.Hostile && r.core.SyncWanted() <= d.synced {
 		return
 	}
 	d.syncing = true
-	r := d.r
 	r.after(0, func() {
 		count, size := len(d.unsynced), 0
 		for _, record := range d.unsynced {

@@ -211,6 +211,7 @@ func (r *replica) turn() {
 	clear(inputs)
 	r.spare = inputs
 	r.setAlarm(r.core.Flush())
+	r.disk.syncJournal()
 	if err := r.core.Err(); err != nil && r.honest() {
 		r.w.fail("agreement", "replica %d stopped: %v", r.id, err)
 	}
