@@ -2,7 +2,8 @@
 GOLANGCI_VERSION := v2.15.0
 # Outside the checkout, so that a machine builds it once.
 GOLANGCI := $(shell go env GOPATH)/bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
-FUZZTIME ?= 1m
+FUZZ ?= .
+FUZZTIME ?= 2m
 SEEDS ?= 100000
 
 .PHONY: build test race lint check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
@@ -36,11 +37,14 @@ profile: build ## profile a loaded cluster into profiles/
 	go tool pprof -tags bin/mib profiles/cpu-*.pprof
 	go tool pprof -top -nodecount 25 bin/mib profiles/cpu-*.pprof
 
-fuzz: ## every fuzz target for FUZZTIME
-	@set -e; grep -r --include '*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \
-		echo "$$target in $${file%/*}"; \
-		go test -C "$${file%/*}" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5x; \
-	done
+fuzz: ## every fuzz target for FUZZTIME, or those whose file or name matches FUZZ
+	@targets=$$(grep -r --include '*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | sed 's/func //' | grep -E -e '$(FUZZ)' | sort); \
+	test -n "$$targets" || { echo "no fuzz target matches FUZZ"; exit 1; }; \
+	failed=; for target in $$targets; do \
+		echo "$$target"; \
+		go test -C "$${target%/*}" -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5x || failed="$$failed $$target"; \
+	done; \
+	test -z "$$failed" || { echo "failed:$$failed"; exit 1; }
 
 soak: build ## SEEDS simulated schedules
 	bin/mib sim --seeds $(SEEDS) $(ARGS)
