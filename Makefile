@@ -38,13 +38,7 @@ profile: build ## profile a loaded cluster into profiles/
 	go tool pprof -top -nodecount 25 bin/mib profiles/cpu-*.pprof
 
 fuzz: ## every fuzz target for FUZZTIME, or those whose file or name matches FUZZ
-	@targets=$$(grep -r --include '*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | sed 's/func //' | grep -E -e '$(FUZZ)' | sort); \
-	test -n "$$targets" || { echo "no fuzz target matches FUZZ"; exit 1; }; \
-	failed=; for target in $$targets; do \
-		echo "$$target"; \
-		go test -C "$${target%/*}" -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5x || failed="$$failed $$target"; \
-	done; \
-	test -z "$$failed" || { echo "failed:$$failed"; exit 1; }
+	.ci/fuzz $(FUZZTIME) '$(value FUZZ)'
 
 soak: build ## SEEDS simulated schedules
 	bin/mib sim --seeds $(SEEDS) $(ARGS)
