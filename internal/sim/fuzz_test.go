@@ -58,8 +58,9 @@ func FuzzReceive(f *testing.F) {
 	})
 }
 
-// A replica with a damaged journal counts among the f. It must refuse to start,
-// or run without a panic and without storing a wrong block.
+// The ledger's checksums stop damage, so only a forgery gets this far. It makes
+// its replica one of the f, which must refuse to start, or run without a panic
+// and without harm to the others.
 func FuzzRestore(f *testing.F) {
 	for which := range uint8(len(fuzzedProtocols)) {
 		w := build(f, fuzzScenario(f, which))
@@ -74,12 +75,16 @@ func FuzzRestore(f *testing.F) {
 	}
 	for _, m := range []wire.Message{
 		{Kind: wire.KindBVal, Epoch: 1, Round: 1 << 31}, {Kind: wire.KindAux, Epoch: 1, Round: 1 << 31}, {Kind: wire.KindVote, Epoch: 1 << 60},
+		{Kind: wire.KindFinish, Epoch: 1, Proposer: 0, Value: 0}, // a decision that was never made
 	} {
-		f.Add(uint8(0), m.Append(nil))
+		for which := range uint8(len(fuzzedProtocols)) {
+			f.Add(which, m.Append(nil))
+		}
 	}
 	f.Fuzz(func(t *testing.T, which uint8, journal []byte) {
 		w := build(t, fuzzScenario(t, which))
 		d := &w.replicas[fuzzer].disk
+		d.storing = true // for ever: it believes its journal, so its own blocks may be wrong
 		for len(journal) > 0 {
 			var m wire.Message
 			rest, _ := m.Decode(journal) // if it fails, all that is left is one record
