@@ -43,17 +43,6 @@ func (b *Instance) Handle(from int, m *wire.Message, frame *wire.Buffer, step *S
 	}
 }
 
-// Restore takes back a promise from the journal, and sends it again.
-func (b *Instance) Restore(m *wire.Message, step *Step) {
-	c := b.candidate(rootOf(m))
-	if m.Kind == wire.KindReady {
-		b.sendReady(c, false, step)
-		return
-	}
-	b.keepOwn(c, m, merkle.Leaf(m.Body), nil)
-	b.witness(c, false, step)
-}
-
 // Decoded takes back a Decoding that has run.
 func (b *Instance) Decoded(d *Decoding, step *Step) {
 	c := d.candidate

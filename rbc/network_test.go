@@ -146,7 +146,9 @@ func (w *network) restart(self int) {
 		if _, err := m.Decode(record); err != nil {
 			w.t.Fatal(err)
 		}
-		n.Restore(&m, &step)
+		if err := n.Restore(&m, &step); err != nil {
+			w.t.Fatal(err)
+		}
 	}
 	w.act(self, &step)
 	for _, peer := range w.nodes {

@@ -166,7 +166,9 @@ func (s *script) restart(want string) {
 		if _, err := m.Decode(record); err != nil {
 			s.t.Fatal(err)
 		}
-		s.b.Restore(&m, &step)
+		if err := s.b.Restore(&m, &step); err != nil {
+			s.t.Fatal(err)
+		}
 		clear(record)
 	}
 	s.expect("restart", &step, want)

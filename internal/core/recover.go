@@ -70,7 +70,9 @@ func (c *Core) Restore(record []byte) error {
 	case wire.KindProposal:
 		return c.restoreProposal(e, m.Body)
 	case wire.KindWitness, wire.KindReady:
-		e.slots[proposer].broadcast.Restore(&m, &c.broadcastStep)
+		if err := e.slots[proposer].broadcast.Restore(&m, &c.broadcastStep); err != nil {
+			return fmt.Errorf("journal record of epoch %d and proposer %d: %w: the data folder is damaged", m.Epoch, proposer, err)
+		}
 		c.afterBroadcast(e, proposer)
 	case wire.KindVote, wire.KindBVal, wire.KindAux, wire.KindConf, wire.KindFinish:
 		// Each round has left a record, so none is more than one past those before it.
@@ -86,6 +88,9 @@ func (c *Core) Restore(record []byte) error {
 }
 
 func (c *Core) restoreProposal(e *epoch, ciphertext []byte) error {
+	if e.proposed {
+		return fmt.Errorf("journal record of epoch %d is a second proposal: the data folder is damaged", e.number)
+	}
 	word := c.code.NewCodeword(len(ciphertext))
 	copy(word.Value(), ciphertext)
 	if err := c.code.Encode(word); err != nil {

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -89,5 +91,14 @@ func TestLaggardBelowRetentionSaysSo(t *testing.T) {
 	})
 	if w.mustPlay(t); !checked {
 		t.Error("the run ended early")
+	}
+}
+
+func TestASecondProposalInTheJournalIsRefused(t *testing.T) {
+	w := build(t, quiet(t, "mib5", 6))
+	proposal := wire.Message{Kind: wire.KindProposal, Epoch: 1}
+	w.replicas[0].disk.journal = slices.Repeat([]record{{1, proposal.Append(nil)}}, 2)
+	if _, err := w.run(w.play); err == nil || !strings.Contains(err.Error(), "second proposal") {
+		t.Errorf("got %v", err)
 	}
 }
