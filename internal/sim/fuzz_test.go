@@ -60,7 +60,7 @@ func FuzzReceive(f *testing.F) {
 
 // The ledger's checksums stop damage, so only a forgery gets this far. It makes
 // its replica one of the f, which must refuse to start, or run without a panic
-// and without harm to the others.
+// and without harm to the others. Only a false decision may give it a wrong block.
 func FuzzRestore(f *testing.F) {
 	for which := range uint8(len(fuzzedProtocols)) {
 		w := build(f, fuzzScenario(f, which))
@@ -84,10 +84,12 @@ func FuzzRestore(f *testing.F) {
 	f.Fuzz(func(t *testing.T, which uint8, journal []byte) {
 		w := build(t, fuzzScenario(t, which))
 		d := &w.replicas[fuzzer].disk
-		d.storing = true // for ever: it believes its journal, so its own blocks may be wrong
 		for len(journal) > 0 {
 			var m wire.Message
 			rest, _ := m.Decode(journal) // if it fails, all that is left is one record
+			if m.Kind == wire.KindFinish {
+				d.storing = true // for ever: it believes its own decisions, so its blocks may be wrong
+			}
 			d.journal, journal = append(d.journal, record{m.Epoch, journal[:len(journal)-len(rest)]}), rest
 		}
 		_, err := w.run(w.play)
