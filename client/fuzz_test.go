@@ -39,9 +39,9 @@ var errDeceived = errors.New("the client was deceived")
 func askEverything(ctx context.Context, l *mockLog, edit func(*http.Response)) error {
 	cluster := *l.config
 	cluster.Members = []config.Member{{API: "http://replica.invalid"}}
-	c := &Client{cluster: &Cluster{&cluster}, http: &http.Client{
-		Transport: inMemory{l.handler(0), edit}, CheckRedirect: newHTTPClient(&Cluster{&cluster}).CheckRedirect,
-	}}
+	c := &Client{cluster: &Cluster{&cluster}}
+	c.http = newHTTPClient(c.cluster)
+	c.http.Transport = inMemory{l.handler(0), edit}
 	s, want := session{ctx: ctx, client: c, patience: patience}, l.blocks[1]
 
 	if status, err := s.checkedStatus(); err != nil {
@@ -84,7 +84,7 @@ func FuzzAnswers(f *testing.F) {
 		body := must(io.ReadAll(r.Body))
 		r.Body = io.NopCloser(bytes.NewReader(body))
 		f.Add(answers, uint16(0), "", body)
-		f.Add(answers, uint16(0), "", append([]byte{}, bytes.ToUpper(body)...))
+		f.Add(answers, uint16(0), "", bytes.ToUpper(body))
 		answers++
 	})
 	if err != nil {
