@@ -44,13 +44,13 @@ soak: build ## SEEDS simulated schedules
 	bin/mib sim --seeds $(SEEDS) $(ARGS)
 
 mutants: ## plant bugs and see the simulator catch each
-	go run ./internal/mutants $(ARGS)
+	go run ./internal/lab/mutants $(ARGS)
 
 chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and nftables)
-	go run ./internal/chaos/cmd/chaos --mib bin/mib $(ARGS)
+	go run ./internal/lab/chaos/cmd/chaos --mib bin/mib $(ARGS)
 
 endurance: build ## memory under attack, catch-up and restart times
-	go run ./internal/chaos/cmd/endurance --mib bin/mib $(ARGS)
+	go run ./internal/lab/chaos/cmd/endurance --mib bin/mib $(ARGS)
 
 compare: build ## MiB beside CometBFT, SmartBFT and the floor
 	go run -C benchmarks/peers ./compare --mib $(CURDIR)/bin/mib $(ARGS)

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

@@ -1,7 +1,7 @@
 package aba
 
 import (
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

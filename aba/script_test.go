@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/mibft/mib/internal/api"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
@@ -72,7 +72,7 @@ func BenchmarkIngest(b *testing.B) {
 		defer server.Close()
 		post(b, server.URL, "", http.StatusOK)
 	})
-	b.Run("binary", func(b *testing.B) { post(b, startIngest(b, false), apitypes.PositionsMediaType, http.StatusOK) })
+	b.Run("binary", func(b *testing.B) { post(b, startIngest(b, false), types.PositionsMediaType, http.StatusOK) })
 	b.Run("json", func(b *testing.B) { post(b, startIngest(b, false), "", http.StatusOK) })
 	b.Run("refused", func(b *testing.B) { post(b, startIngest(b, true), "", http.StatusTooManyRequests) })
 }

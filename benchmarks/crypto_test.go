@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/internal/baseline"
-	"github.com/mibft/mib/internal/threshold"
+	"github.com/mibft/mib/internal/ablation"
+	"github.com/mibft/mib/internal/core/threshold"
 )
 
 // cryptoEpoch is an epoch of a mib5 cluster in which all n proposals, of one
@@ -23,7 +23,7 @@ type cryptoEpoch struct {
 	coinShares  map[int][]byte
 }
 
-func newCryptoEpoch(b *testing.B, n int, off ...baseline.Crypto) *cryptoEpoch {
+func newCryptoEpoch(b *testing.B, n int, off ...ablation.Crypto) *cryptoEpoch {
 	public, secrets, err := keys.Deal(n, (n-1)/5, rand.Reader)
 	if err != nil {
 		b.Fatal(err)
@@ -92,12 +92,12 @@ func (e *cryptoEpoch) toss(b *testing.B) threshold.Toss {
 // cryptoModes are the production code and its baselines.
 var cryptoModes = []struct {
 	name string
-	off  []baseline.Crypto
+	off  []ablation.Crypto
 }{
 	{"batch=on/msm=on", nil},
-	{"batch=off/msm=on", []baseline.Crypto{baseline.Unbatched}},
-	{"batch=on/msm=off", []baseline.Crypto{baseline.NoMultiScalar}},
-	{"batch=off/msm=off", []baseline.Crypto{baseline.Unbatched, baseline.NoMultiScalar}},
+	{"batch=off/msm=on", []ablation.Crypto{ablation.Unbatched}},
+	{"batch=on/msm=off", []ablation.Crypto{ablation.NoMultiScalar}},
+	{"batch=off/msm=off", []ablation.Crypto{ablation.Unbatched, ablation.NoMultiScalar}},
 }
 
 func forCryptoSizes(b *testing.B, run func(b *testing.B, n int)) {

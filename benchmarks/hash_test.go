@@ -9,8 +9,8 @@ import (
 	"github.com/zeebo/blake3"
 
 	"github.com/mibft/mib/crypto/merkle"
+	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/internal/lanehash"
-	"github.com/mibft/mib/internal/window"
 )
 
 const (

@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/mibft/mib/aba"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
 )

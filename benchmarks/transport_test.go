@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/delaynet"
+	"github.com/mibft/mib/internal/lab/delaynet"
 	"github.com/mibft/mib/wire"
 	"github.com/mibft/mib/wire/quic"
 )

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 )
 
 const (
@@ -133,8 +133,8 @@ func (s session) probe(latest bool) error {
 	return nil
 }
 
-func (s session) status() (*apitypes.Status, error) {
-	var status apitypes.Status
+func (s session) status() (*types.Status, error) {
+	var status types.Status
 	if err := s.getJSON("/v1/status", &status); err != nil {
 		return nil, err
 	}

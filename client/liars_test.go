@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 )
 
 // rewrite changes the honest answer to paths that match.
@@ -76,13 +76,13 @@ func liars(l *mockLog) map[string]behaviour {
 		"says rejected":     refuseAll(400, ""),
 		"says unauthorized": refuseAll(401, ""),
 		"says too old":      refuseAll(409, ""),
-		"says pruned":       refuseAll(404, apitypes.CodePruned),
-		"says not yet":      refuseAll(404, apitypes.CodeNotYet),
+		"says pruned":       refuseAll(404, types.CodePruned),
+		"says not yet":      refuseAll(404, types.CodeNotYet),
 		"stalls":            hang,
 		"hangs up":          func(http.ResponseWriter, *http.Request, http.Handler) { panic(http.ErrAbortHandler) },
 		"others' positions": onSubmit(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
 			for range r.ContentLength / int64(lengthSize+len("b0")) {
-				_, _ = w.Write(apitypes.AppendPosition(nil, 1, 1))
+				_, _ = w.Write(types.AppendPosition(nil, 1, 1))
 			}
 		}),
 		"never ends": func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
@@ -170,7 +170,7 @@ func expectCommitted(ctx context.Context, t *testing.T, c *Client, l *mockLog, t
 }
 
 func TestSinceIsNeverALiarsFigure(t *testing.T) {
-	for name, claim := range map[string]apitypes.Status{
+	for name, claim := range map[string]types.Status{
 		"too high": {Committed: 1 << 40, Height: 1 << 30, Certified: 1 << 30},
 		"too low":  {},
 	} {
@@ -207,7 +207,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 
 func TestAReplicasWordsAreEscapedAndShort(t *testing.T) {
 	c, ctx := newMockLog(ours).connect(t, Options{}, everyone(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
-		answer(w, 401, apitypes.Error{Error: strings.Repeat("\x1b[2J\n", 200)})
+		answer(w, 401, types.Error{Error: strings.Repeat("\x1b[2J\n", 200)})
 	})...)
 	_, err := c.Submit(ctx, []byte("a"))
 	if !errors.Is(err, ErrUnauthorized) || strings.ContainsAny(err.Error(), "\x1b\n") || len(err.Error()) > 1000 {

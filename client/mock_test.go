@@ -16,10 +16,10 @@ import (
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 )
 
 const patience = time.Minute
@@ -122,7 +122,7 @@ func answer(w http.ResponseWriter, status int, value any) {
 }
 
 func refuse(w http.ResponseWriter, status int, code string) {
-	answer(w, status, apitypes.Error{Error: "refused by the mock", Code: code})
+	answer(w, status, types.Error{Error: "refused by the mock", Code: code})
 }
 
 func (l *mockLog) handler(replica int) http.Handler {
@@ -133,7 +133,7 @@ func (l *mockLog) handler(replica int) http.Handler {
 	mux.HandleFunc("GET /v1/blocks/{height}/{part}", l.getBlock)
 	mux.HandleFunc("GET /v1/status", func(w http.ResponseWriter, _ *http.Request) {
 		height := uint64(len(l.blocks))
-		answer(w, 200, apitypes.Status{Replica: replica, Cluster: l.config.ID, Height: height, Certified: height, Committed: l.length, Ready: true})
+		answer(w, 200, types.Status{Replica: replica, Cluster: l.config.ID, Height: height, Certified: height, Committed: l.length, Ready: true})
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		l.mu.Lock()
@@ -151,7 +151,7 @@ func (l *mockLog) postTxs(w http.ResponseWriter, r *http.Request) {
 	}
 	ids := block.AppendIDs(nil, body)
 	if slices.Contains(ids, block.TxID([]byte("forbidden"))) {
-		refuse(w, 400, apitypes.CodeNotAdmitted)
+		refuse(w, 400, types.CodeNotAdmitted)
 		return
 	}
 	var fresh, tx []byte
@@ -170,16 +170,16 @@ func (l *mockLog) postTxs(w http.ResponseWriter, r *http.Request) {
 	}
 	for _, id := range ids {
 		index, height, _ := l.find(id)
-		_, _ = w.Write(apitypes.AppendPosition(nil, index, height))
+		_, _ = w.Write(types.AppendPosition(nil, index, height))
 	}
 }
 
-func (l *mockLog) receipt(index uint64) apitypes.Receipt {
+func (l *mockLog) receipt(index uint64) types.Receipt {
 	b := l.blocks[slices.IndexFunc(l.blocks, func(b *block.Block) bool { return index < b.Header.End() })]
 	position := int(index - b.Header.FirstIndex)
-	return apitypes.Receipt{
+	return types.Receipt{
 		Version: 1, Cluster: l.config.ID, ID: b.IDs[position], Index: index, Height: b.Header.Height,
-		Header: apitypes.FromHeader(&b.Header), Certificate: apitypes.FromCertificate(b.Certificate),
+		Header: types.FromHeader(&b.Header), Certificate: types.FromCertificate(b.Certificate),
 		Proof: merkle.Build(b.IDs).AppendProof(nil, position),
 	}
 }
@@ -187,9 +187,9 @@ func (l *mockLog) receipt(index uint64) apitypes.Receipt {
 func (l *mockLog) getReceipt(w http.ResponseWriter, r *http.Request) {
 	switch index := must(strconv.ParseUint(r.PathValue("index"), 10, 64)); {
 	case index >= l.length:
-		refuse(w, 404, apitypes.CodeNotYet)
+		refuse(w, 404, types.CodeNotYet)
 	case index < l.retained:
-		refuse(w, 404, apitypes.CodePruned)
+		refuse(w, 404, types.CodePruned)
 	default:
 		answer(w, 200, l.receipt(index))
 	}
@@ -198,7 +198,7 @@ func (l *mockLog) getReceipt(w http.ResponseWriter, r *http.Request) {
 func (l *mockLog) getBlock(w http.ResponseWriter, r *http.Request) {
 	height := must(strconv.ParseUint(r.PathValue("height"), 10, 64))
 	if height > uint64(len(l.blocks)) {
-		refuse(w, 404, apitypes.CodeNotYet)
+		refuse(w, 404, types.CodeNotYet)
 		return
 	}
 	switch b := l.blocks[height-1]; r.PathValue("part") {
@@ -209,7 +209,7 @@ func (l *mockLog) getBlock(w http.ResponseWriter, r *http.Request) {
 			_, _ = w.Write(id[:])
 		}
 	default:
-		answer(w, 200, apitypes.Block{Height: height, Header: apitypes.FromHeader(&b.Header), Certificate: apitypes.FromCertificate(b.Certificate)})
+		answer(w, 200, types.Block{Height: height, Header: types.FromHeader(&b.Header), Certificate: types.FromCertificate(b.Certificate)})
 	}
 }
 

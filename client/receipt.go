@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/config/text"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -20,22 +20,22 @@ type Hash [32]byte
 // TxID returns a transaction's ID.
 func TxID(tx []byte) Hash { return block.TxID(tx) }
 
-func (h Hash) String() string { return apitypes.Hash(h).String() }
+func (h Hash) String() string { return types.Hash(h).String() }
 
 // MarshalText implements encoding.TextMarshaler.
-func (h Hash) MarshalText() ([]byte, error) { return apitypes.Hash(h).MarshalText() }
+func (h Hash) MarshalText() ([]byte, error) { return types.Hash(h).MarshalText() }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (h *Hash) UnmarshalText(text []byte) error { return (*apitypes.Hash)(h).UnmarshalText(text) }
+func (h *Hash) UnmarshalText(text []byte) error { return (*types.Hash)(h).UnmarshalText(text) }
 
 // Hex is bytes, written as hex digits.
 type Hex []byte
 
 // MarshalText implements encoding.TextMarshaler.
-func (h Hex) MarshalText() ([]byte, error) { return apitypes.Hex(h).MarshalText() }
+func (h Hex) MarshalText() ([]byte, error) { return types.Hex(h).MarshalText() }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (h *Hex) UnmarshalText(text []byte) error { return (*apitypes.Hex)(h).UnmarshalText(text) }
+func (h *Hex) UnmarshalText(text []byte) error { return (*types.Hex)(h).UnmarshalText(text) }
 
 // Receipt proves that the transaction with an ID is at an index of a cluster's
 // log. Its JSON is that of GET /v1/receipt/{index}. Receipts of one block may
@@ -78,8 +78,8 @@ func ParseReceipt(data []byte) (Receipt, error) {
 
 func checkVersion(version int) error {
 	switch {
-	case version > apitypes.ReceiptVersion:
-		return fmt.Errorf("%w: receipt version %d is newer than this program's %d: upgrade it", ErrInvalid, version, apitypes.ReceiptVersion)
+	case version > types.ReceiptVersion:
+		return fmt.Errorf("%w: receipt version %d is newer than this program's %d: upgrade it", ErrInvalid, version, types.ReceiptVersion)
 	case version < 1:
 		return fmt.Errorf("%w: it has no version, so it is not a receipt", ErrInvalid)
 	}

@@ -13,8 +13,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 const (
@@ -88,7 +88,7 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 	}
 	if method == http.MethodPost {
 		request.Header.Set("Content-Type", "application/octet-stream")
-		request.Header.Set("Accept", apitypes.PositionsMediaType)
+		request.Header.Set("Accept", types.PositionsMediaType)
 	}
 	response, err := s.client.http.Do(request)
 	if err != nil {
@@ -160,7 +160,7 @@ func (r *refusal) Unwrap() error { return r.cause }
 
 func readRefusal(response *http.Response) error {
 	body, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBody))
-	var answer apitypes.Error
+	var answer types.Error
 	if json.Unmarshal(body, &answer) != nil || answer.Error == "" {
 		answer.Error = string(bytes.TrimSpace(body))
 	}
@@ -175,9 +175,9 @@ func readRefusal(response *http.Response) error {
 		r.cause = ErrTooOld
 	case submitting && (r.status == http.StatusBadRequest || r.status == http.StatusRequestEntityTooLarge):
 		r.cause = ErrRejected
-	case !submitting && answer.Code == apitypes.CodePruned:
+	case !submitting && answer.Code == types.CodePruned:
 		r.cause = ErrPruned
-	case !submitting && answer.Code == apitypes.CodeNotYet:
+	case !submitting && answer.Code == types.CodeNotYet:
 		r.cause = ErrNotFound
 	}
 	return r

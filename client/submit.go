@@ -8,7 +8,7 @@ import (
 	"net/http"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -111,18 +111,18 @@ func (s session) submit(b *batch, ids []block.ID, receipts []Receipt) error {
 	if !b.inDoubt {
 		_, b.since = s.client.head.get()
 	}
-	positions, err := s.exchange(http.MethodPost, fmt.Sprintf("/v1/txs?since=%d", b.since), b.body, int64(b.count)*apitypes.PositionSize)
+	positions, err := s.exchange(http.MethodPost, fmt.Sprintf("/v1/txs?since=%d", b.since), b.body, int64(b.count)*types.PositionSize)
 	b.inDoubt = b.inDoubt || !turnedAway(err)
 	if err != nil {
 		return err
 	}
-	if err := apitypes.CheckPositions(positions, b.count); err != nil {
+	if err := types.CheckPositions(positions, b.count); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	byHeight := make(map[uint64][]*Receipt)
 	for i := range receipts {
-		index, height := apitypes.PositionAt(positions, i)
-		receipts[i] = Receipt{Version: apitypes.ReceiptVersion, Cluster: s.client.cluster.ID(), ID: ids[i], Index: index, Height: height}
+		index, height := types.PositionAt(positions, i)
+		receipts[i] = Receipt{Version: types.ReceiptVersion, Cluster: s.client.cluster.ID(), ID: ids[i], Index: index, Height: height}
 		byHeight[height] = append(byHeight[height], &receipts[i])
 	}
 	for height, claims := range byHeight {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/hugepages"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/core/window"
+	"github.com/mibft/mib/pipeline/internal/hugepages"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/wire"
 )
 

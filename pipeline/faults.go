@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 const (

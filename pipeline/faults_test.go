@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 func TestEveryFaultIsCountedFewAreLoggedAndFloodsAreThrottled(t *testing.T) {

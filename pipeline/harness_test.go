@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
 	"github.com/mibft/mib/ledger/block"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
 )

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 	"github.com/mibft/mib/wire/quic"
 )

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/protocol"
 )
 
 // mail is what other goroutines have left for the loop.

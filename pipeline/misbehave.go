@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mibft/mib/internal/byzantine"
 	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/internal/lab/byzantine"
 )
 
 // misbehave wraps the core's output in an adversary.

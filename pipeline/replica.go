@@ -9,7 +9,7 @@ import (
 
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )

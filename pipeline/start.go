@@ -10,9 +10,9 @@ import (
 
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/threshold"
-	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/core/threshold"
+	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

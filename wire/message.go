@@ -9,7 +9,7 @@ package wire
 import (
 	"fmt"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 // Kind says what a message is.

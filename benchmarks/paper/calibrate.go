@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mibft/mib/internal/lab/sim"
 	"github.com/mibft/mib/internal/lanehash"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/sim"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

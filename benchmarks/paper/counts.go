@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/sim"
+	"github.com/mibft/mib/internal/lab/sim"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/sim"
+	"github.com/mibft/mib/internal/lab/sim"
+	"github.com/mibft/mib/protocol"
 )
 
 const (

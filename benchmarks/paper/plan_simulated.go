@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 // pointEffort is the CPU time that a cheap simulated setting may use on more

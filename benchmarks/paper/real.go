@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 
 	"github.com/mibft/mib/internal/ablation"
-	"github.com/mibft/mib/internal/bench"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/delaynet"
+	"github.com/mibft/mib/internal/lab/bench"
+	"github.com/mibft/mib/internal/lab/delaynet"
 )
 
 // A replica's default memory holds the open epochs of blocks up to this size.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mibft/mib/internal/sim"
+	"github.com/mibft/mib/internal/lab/sim"
 )
 
 // Two transactions stand for a batch; the simulator charges for all of it.

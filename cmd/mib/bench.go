@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mibft/mib/internal/bench"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/lab/bench"
+	"github.com/mibft/mib/protocol"
 )
 
 func newBenchCommand() *cobra.Command {

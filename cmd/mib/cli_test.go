@@ -21,8 +21,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/mibft/mib/client"
-	"github.com/mibft/mib/internal/localcluster/clustertest"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
+	"github.com/mibft/mib/internal/lab/localcluster/clustertest"
 )
 
 func must[T any](value T, err error) T {

@@ -22,7 +22,7 @@ import (
 	"github.com/mibft/mib"
 	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
 	"github.com/mibft/mib/pipeline"
 )
 

@@ -17,8 +17,8 @@ import (
 
 	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
+	"github.com/mibft/mib/protocol"
 )
 
 // untilSignal returns a context that the first SIGINT or SIGTERM ends. A second

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
 )
 
 func newInitCommand() *cobra.Command {

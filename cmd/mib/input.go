@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 // txInput is where mib submit finds its transactions.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 // Line by line, mib submit must find what is in the file when it is decoded whole.

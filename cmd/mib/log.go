@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 type logRange struct {

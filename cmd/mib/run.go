@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib"
-	"github.com/mibft/mib/internal/byzantine"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/lab/byzantine"
 	"github.com/mibft/mib/pipeline"
 )
 

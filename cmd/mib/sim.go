@@ -16,8 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/sim"
+	"github.com/mibft/mib/internal/lab/sim"
+	"github.com/mibft/mib/protocol"
 )
 
 const maxSimWorkers = 1024

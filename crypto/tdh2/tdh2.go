@@ -20,7 +20,7 @@ import (
 	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/internal/sharing"
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/internal/baseline"
+	"github.com/mibft/mib/internal/ablation"
 )
 
 const (
@@ -44,7 +44,7 @@ type Scheme struct {
 
 // New returns a Scheme that takes all its randomness from random. Baselines
 // serve this module's benchmarks; other callers pass none.
-func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines ...baseline.Crypto) (*Scheme, error) {
+func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines ...ablation.Crypto) (*Scheme, error) {
 	key, err := sharing.NewKey(public.Decryption, public.F, secret.Replica, secret.Decryption, random)
 	if err != nil {
 		return nil, fmt.Errorf("decryption keys: %w", err)
@@ -55,9 +55,9 @@ func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines .
 	}
 	for _, b := range baselines {
 		switch b {
-		case baseline.Unbatched:
+		case ablation.Unbatched:
 			key.Unbatched = true
-		case baseline.NoMultiScalar:
+		case ablation.NoMultiScalar:
 			key.Evaluate = group.TermByTerm
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
 )
 
 func TestCommandsKeepTheirStateOverARestart(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/pipeline"
 )
 
@@ -38,11 +38,11 @@ func TestStatusAndRecent(t *testing.T) {
 	f.setStats(statsWithPeers(4))
 	f.commit(numbered(0, 5, 500))
 	head := f.commit(nil)
-	s := decode[apitypes.Status](f.get("/v1/status").is(200))
+	s := decode[types.Status](f.get("/v1/status").is(200))
 	if s.Protocol != "mib5" || s.N != 6 || s.F != 1 || s.Height != 2 || s.Committed != 5 || s.HeadHash != head.Hash() || s.PeersConnected != 4 || len(s.Peers) != 5 || !s.Ready {
 		t.Errorf("status is %+v", s)
 	}
-	blocks := decode[apitypes.Recent](f.get("/v1/recent").is(200)).Blocks
+	blocks := decode[types.Recent](f.get("/v1/recent").is(200)).Blocks
 	if len(blocks) != 2 || len(blocks[1].Previews) != previewedTxs || blocks[1].Previews[0].Size != 500 || len(blocks[1].Previews[0].Start) != previewBytes {
 		t.Errorf("recent blocks are %+v", blocks)
 	}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
 	"github.com/mibft/mib/wire"
@@ -32,7 +32,7 @@ func (o outcome) status() int {
 	return http.StatusOK
 }
 
-// appendResult appends an apitypes.Result by hand: encoding/json would allocate for each.
+// appendResult appends an types.Result by hand: encoding/json would allocate for each.
 func (o outcome) appendResult(dst []byte, i int) []byte {
 	dst = append(dst, `{"id":"`...)
 	dst = hex.AppendEncode(dst, o.ids[i][:])
@@ -68,12 +68,12 @@ func (s *service) answerJSON(w http.ResponseWriter, o outcome) {
 }
 
 func (s *service) answerBinary(w http.ResponseWriter, o outcome) {
-	size := len(o.positions) * apitypes.PositionSize
-	w.Header().Set("Content-Type", apitypes.PositionsMediaType)
+	size := len(o.positions) * types.PositionSize
+	w.Header().Set("Content-Type", types.PositionsMediaType)
 	w.Header().Set("Content-Length", strconv.Itoa(size))
 	out := s.beginAnswer(w, o.status(), size)
-	for i := 0; i < len(o.positions) && out.makeRoom(apitypes.PositionSize); i++ {
-		out.data = apitypes.AppendPosition(out.data, o.positions[i].Index, o.positions[i].Height)
+	for i := 0; i < len(o.positions) && out.makeRoom(types.PositionSize); i++ {
+		out.data = types.AppendPosition(out.data, o.positions[i].Index, o.positions[i].Height)
 	}
 	out.finish()
 }

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -53,7 +53,7 @@ func (s *service) requestedHeight(r *http.Request) (uint64, error) {
 		return 0, refuse(http.StatusNotFound, "heights start at 1")
 	}
 	if head, ok := s.reached(r.Context(), wait, func(head block.Header) bool { return height <= head.Height }); !ok {
-		return 0, refuse(http.StatusNotFound, "no block %d yet: this replica is at height %d", height, head.Height).withCode(apitypes.CodeNotYet)
+		return 0, refuse(http.StatusNotFound, "no block %d yet: this replica is at height %d", height, head.Height).withCode(types.CodeNotYet)
 	}
 	return height, nil
 }
@@ -66,7 +66,7 @@ func (s *service) certified(ctx context.Context, height uint64) (header block.He
 	})
 	if err == nil && len(certificate) == 0 {
 		err = refuse(http.StatusServiceUnavailable, "block %d is committed, but its certificate has not arrived; retry shortly", height).
-			withCode(apitypes.CodeUncertified)
+			withCode(types.CodeUncertified)
 	}
 	return header, certificate, err
 }
@@ -80,9 +80,9 @@ func (s *service) getBlock(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	shape := apitypes.FromHeader(&header)
-	s.writeJSON(w, http.StatusOK, apitypes.Block{
-		Height: height, Hash: shape.Hash, Header: shape, Certificate: apitypes.FromCertificate(certificate),
+	shape := types.FromHeader(&header)
+	s.writeJSON(w, http.StatusOK, types.Block{
+		Height: height, Hash: shape.Hash, Header: shape, Certificate: types.FromCertificate(certificate),
 	})
 	return nil
 }
@@ -143,7 +143,7 @@ func (s *service) getIDs(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *service) getTx(w http.ResponseWriter, r *http.Request) error {
-	var id apitypes.Hash
+	var id types.Hash
 	if err := id.UnmarshalText([]byte(r.PathValue("id"))); err != nil {
 		return refuse(http.StatusBadRequest, "the id is a transaction's BLAKE3-256: %v", err)
 	}
@@ -154,6 +154,6 @@ func (s *service) getTx(w http.ResponseWriter, r *http.Request) error {
 	if !found {
 		return refuse(http.StatusNotFound, "not among the last %d committed transactions; for older ones, search /v1/log", s.Replica.Cluster.DuplicateWindow)
 	}
-	s.writeJSON(w, http.StatusOK, apitypes.Result{ID: id, Index: position.Index, Height: position.Height})
+	s.writeJSON(w, http.StatusOK, types.Result{ID: id, Index: position.Index, Height: position.Height})
 	return nil
 }

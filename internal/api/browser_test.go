@@ -16,7 +16,7 @@ import (
 
 	"github.com/mibft/mib"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/setup"
+	"github.com/mibft/mib/internal/config/setup"
 )
 
 const token = "a-token-for-the-browser-test"

@@ -20,12 +20,12 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
+	"github.com/mibft/mib/protocol"
 )
 
 const (
@@ -282,7 +282,7 @@ func (a answer) is(status int) answer {
 // refuses checks the shape of a refusal, and that it mentions the cause.
 func (a answer) refuses(status int, mention string) {
 	a.t.Helper()
-	e := decode[apitypes.Error](a.is(status))
+	e := decode[types.Error](a.is(status))
 	if !strings.Contains(e.Error, mention) && e.Code != mention {
 		a.t.Fatalf("%+v does not mention %q", e, mention)
 	}

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
@@ -43,13 +43,13 @@ func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
 	state := s.ledger.State()
 	q := parseQuery(r)
 	from := q.number("from", state.FirstIndex)
-	limit := q.number("limit", apitypes.DefaultLogLimit)
+	limit := q.number("limit", types.DefaultLogLimit)
 	follow := q.flag("follow", false)
 	switch {
 	case q.err != nil:
 		return q.err
-	case limit < 1 || limit > apitypes.MaxLogLimit:
-		return refuse(http.StatusBadRequest, "limit must be 1 to %d; read on with from, or use follow=true", apitypes.MaxLogLimit)
+	case limit < 1 || limit > types.MaxLogLimit:
+		return refuse(http.StatusBadRequest, "limit must be 1 to %d; read on with from, or use follow=true", types.MaxLogLimit)
 	case from < state.FirstIndex:
 		return ledger.ErrPruned
 	}
@@ -110,7 +110,7 @@ func (l *logStream) sendPage(ctx context.Context, end uint64) error {
 	buffer := wire.GetBuffer(pageBytes)
 	defer buffer.Release()
 	page := buffer.B[:0]
-	err = l.ledger.Scan(l.next, int(min(end-l.next, apitypes.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
+	err = l.ledger.Scan(l.next, int(min(end-l.next, types.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
 		if len(page)+maxEntryOverhead+base64.StdEncoding.EncodedLen(len(tx)) > pageBytes {
 			return errPageFull
 		}
@@ -146,7 +146,7 @@ func (l *logStream) abort(cause error) {
 	panic(http.ErrAbortHandler)
 }
 
-// appendEntry appends an apitypes.Entry and a newline without allocating.
+// appendEntry appends an types.Entry and a newline without allocating.
 func appendEntry(dst []byte, index, height uint64, id *block.ID, tx []byte) []byte {
 	dst = append(dst, `{"index":`...)
 	dst = strconv.AppendUint(dst, index, 10)

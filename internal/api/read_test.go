@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
@@ -24,7 +24,7 @@ import (
 func wantEntries(t *testing.T, lines *json.Decoder, first, end, size int) {
 	t.Helper()
 	for i := first; i < end; i++ {
-		var e apitypes.Entry
+		var e types.Entry
 		check(t, lines.Decode(&e))
 		if e.Index != uint64(i) || !bytes.Equal(e.Tx, numberedTx(i, size)) || e.ID != block.TxID(e.Tx) || e.Height == 0 {
 			t.Fatalf("line for index %d is %d %.20q", i, e.Index, e.Tx)
@@ -34,7 +34,7 @@ func wantEntries(t *testing.T, lines *json.Decoder, first, end, size int) {
 
 func wantEnd(t *testing.T, lines *json.Decoder) {
 	t.Helper()
-	if err := lines.Decode(new(apitypes.Entry)); err != io.EOF {
+	if err := lines.Decode(new(types.Entry)); err != io.EOF {
 		t.Fatalf("want a clean end, got %v", err)
 	}
 }
@@ -54,7 +54,7 @@ func TestLogRanges(t *testing.T) {
 	f.commit(nil)
 	f.commit(numbered(700, 700, 0))
 	for query, want := range map[string][2]int{
-		"":                          {0, apitypes.DefaultLogLimit},
+		"":                          {0, types.DefaultLogLimit},
 		"from=699&limit=2":          {699, 701},
 		"from=5&limit=100000":       {5, 1400},
 		"from=1400":                 {},
@@ -94,7 +94,7 @@ func TestFollow(t *testing.T) {
 
 func wantBroken(t *testing.T, lines *json.Decoder, code string) {
 	t.Helper()
-	var last apitypes.Error
+	var last types.Error
 	check(t, lines.Decode(&last))
 	if err := lines.Decode(&last); last.Error == "" || last.Code != code || !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Fatalf("the stream ended with %+v and %v", last, err)
@@ -135,14 +135,14 @@ func TestPrunedAndCorruptDataIsNeverServed(t *testing.T) {
 	f.certify(f.commit(numbered(0, 2, 0)))
 	f.certify(f.commit(numbered(2, 8, 0)))
 	f.get("/v1/log?from=1").refuses(404, "from index 2")
-	f.get("/v1/blocks/1/body").refuses(404, apitypes.CodePruned)
+	f.get("/v1/blocks/1/body").refuses(404, types.CodePruned)
 	stream := f.lines("/v1/log?follow=true")
 	wantEntries(t, stream, 2, 10, 0)
 	f.certify(f.commit(numbered(10, 5, 0)))
-	wantBroken(t, stream, apitypes.CodeCorrupt)
+	wantBroken(t, stream, types.CodeCorrupt)
 	for _, url := range []string{"/v1/log", "/v1/blocks/3/body", "/v1/receipt/11"} {
 		a := f.get(url)
-		a.refuses(503, apitypes.CodeCorrupt)
+		a.refuses(503, types.CodeCorrupt)
 		if bytes.Contains(a.text, []byte("/private")) {
 			t.Errorf("%s shows a path: %s", url, a.text)
 		}
@@ -159,17 +159,17 @@ func TestReceiptsVerify(t *testing.T) {
 	verify := block.Ed25519([]ed25519.PublicKey{signers[0].Public().(ed25519.PublicKey), signers[1].Public().(ed25519.PublicKey)})
 	for i := range 2 * total { // twice, to meet evicted trees
 		index := i % total
-		r := decode[apitypes.Receipt](f.get(fmt.Sprint("/v1/receipt/", index)).is(200))
+		r := decode[types.Receipt](f.get(fmt.Sprint("/v1/receipt/", index)).is(200))
 		header, err := r.Header.Parse()
 		check(t, err)
-		certificate, err := apitypes.ParseCertificate(r.Certificate)
+		certificate, err := types.ParseCertificate(r.Certificate)
 		check(t, err)
 		check(t, certificate.Verify(r.Cluster, &header, 2, 1, verify))
 		if r.ID != block.TxID(numberedTx(index, 0)) || !merkle.Verify(header.TxRoot, r.ID, int(r.Index-header.FirstIndex), int(header.Count), r.Proof) {
 			t.Fatalf("receipt %d does not prove its transaction", index)
 		}
 	}
-	f.get(fmt.Sprint("/v1/receipt/", total)).refuses(404, apitypes.CodeNotYet)
+	f.get(fmt.Sprint("/v1/receipt/", total)).refuses(404, types.CodeNotYet)
 }
 
 func TestBlocks(t *testing.T) {
@@ -178,7 +178,7 @@ func TestBlocks(t *testing.T) {
 	header := f.commit(batch)
 	f.certify(header)
 	f.certify(f.commit(nil))
-	if b := decode[apitypes.Block](f.get("/v1/blocks/1").is(200)); b.Hash != header.Hash() || b.Header.Hash != b.Hash || !slices.Equal(b.Header.Accepted, []int{3}) {
+	if b := decode[types.Block](f.get("/v1/blocks/1").is(200)); b.Hash != header.Hash() || b.Header.Hash != b.Hash || !slices.Equal(b.Header.Accepted, []int{3}) {
 		t.Errorf("block 1 is %+v", b)
 	}
 	var ids []byte
@@ -191,10 +191,10 @@ func TestBlocks(t *testing.T) {
 		}
 	}
 	f.get("/v1/blocks/0").refuses(404, "start at 1")
-	f.get("/v1/blocks/3/ids").refuses(404, apitypes.CodeNotYet)
+	f.get("/v1/blocks/3/ids").refuses(404, types.CodeNotYet)
 	f.get("/v1/blocks/tip").refuses(400, "height")
 	f.get("/v1/tx/abc").refuses(400, "64 hex digits")
-	f.get("/v1/tx/"+apitypes.Hash{}.String()).refuses(404, "/v1/log")
+	f.get("/v1/tx/"+types.Hash{}.String()).refuses(404, "/v1/log")
 }
 
 func TestReadersWaitForBlockAndCertificate(t *testing.T) {
@@ -205,14 +205,14 @@ func TestReadersWaitForBlockAndCertificate(t *testing.T) {
 	committed := f.commit(numbered(0, 1, 0))
 	time.Sleep(20 * time.Millisecond)
 	f.certify(committed)
-	if len(decode[apitypes.Receipt](f.answerOn(receipt).is(200)).Certificate) != 2 || len(decode[apitypes.Block](f.answerOn(header).is(200)).Certificate) != 2 {
+	if len(decode[types.Receipt](f.answerOn(receipt).is(200)).Certificate) != 2 || len(decode[types.Block](f.answerOn(header).is(200)).Certificate) != 2 {
 		t.Error("an answer lacks the certificate")
 	}
 
 	hasty := newFixture(t, func(_ *fixture, _ *Config, l *limits) { l.briefWait = time.Millisecond })
 	hasty.commit(numbered(0, 1, 0))
-	hasty.get("/v1/receipt/0").refuses(503, apitypes.CodeUncertified)
-	hasty.get("/v1/blocks/2?wait=true").refuses(404, apitypes.CodeNotYet)
+	hasty.get("/v1/receipt/0").refuses(503, types.CodeUncertified)
+	hasty.get("/v1/blocks/2?wait=true").refuses(404, types.CodeNotYet)
 }
 
 func TestStalledReaderHoldsTheBudgetOnlyWhileConnected(t *testing.T) {

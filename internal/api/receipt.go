@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -26,7 +26,7 @@ func (s *service) getReceipt(w http.ResponseWriter, r *http.Request) error {
 		return q.err
 	}
 	if head, ok := s.reached(r.Context(), wait, func(head block.Header) bool { return index < head.End() }); !ok {
-		return refuse(http.StatusNotFound, "no index %d yet: this replica's log has %d transactions", index, head.End()).withCode(apitypes.CodeNotYet)
+		return refuse(http.StatusNotFound, "no index %d yet: this replica's log has %d transactions", index, head.End()).withCode(types.CodeNotYet)
 	}
 	header, err := s.ledger.HeaderOf(index)
 	if err != nil {
@@ -41,14 +41,14 @@ func (s *service) getReceipt(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	offset := int(index - header.FirstIndex)
-	s.writeJSON(w, http.StatusOK, apitypes.Receipt{
-		Version:     apitypes.ReceiptVersion,
+	s.writeJSON(w, http.StatusOK, types.Receipt{
+		Version:     types.ReceiptVersion,
 		Cluster:     s.Replica.Cluster.ID,
 		ID:          tree.ids[offset],
 		Index:       index,
 		Height:      header.Height,
-		Header:      apitypes.FromHeader(&header),
-		Certificate: apitypes.FromCertificate(certificate),
+		Header:      types.FromHeader(&header),
+		Certificate: types.FromCertificate(certificate),
 		Proof:       tree.AppendProof(nil, offset),
 	})
 	return nil

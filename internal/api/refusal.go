@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
@@ -36,7 +36,7 @@ func (r *refusal) withCode(code string) *refusal {
 	return r
 }
 
-func (r *refusal) body() apitypes.Error { return apitypes.Error{Error: r.message, Code: r.code} }
+func (r *refusal) body() types.Error { return types.Error{Error: r.message, Code: r.code} }
 
 var (
 	errMempoolFull = refuse(http.StatusTooManyRequests, "the replica's mempool is full; retry shortly, or use another replica")
@@ -77,7 +77,7 @@ func (s *service) explain(err error) *refusal {
 	case errors.Is(err, pipeline.ErrStopped), errors.Is(err, ledger.ErrClosed), errors.Is(err, context.Canceled):
 		return errStopping
 	case errors.Is(err, ErrNotAdmitted):
-		return refuse(http.StatusBadRequest, "%v", err).withCode(apitypes.CodeNotAdmitted)
+		return refuse(http.StatusBadRequest, "%v", err).withCode(types.CodeNotAdmitted)
 	case errors.Is(err, block.ErrTooManyTxs):
 		return refuse(http.StatusRequestEntityTooLarge, "%v; nothing was submitted: send several requests", err)
 	case errors.Is(err, block.ErrTxTooLarge): // also what plain text looks like as a batch
@@ -92,13 +92,13 @@ func (s *service) explain(err error) *refusal {
 		state := s.ledger.State()
 		return refuse(http.StatusNotFound,
 			"this replica retains the log from index %d (height %d) on; start there, or ask a replica with a larger retain_mb",
-			state.FirstIndex, state.FirstHeight).withCode(apitypes.CodePruned)
+			state.FirstIndex, state.FirstHeight).withCode(types.CodePruned)
 	}
 	// The cause may name files, so only the operator sees it.
 	s.logFailure(err)
 	if errors.Is(err, ledger.ErrCorrupt) {
 		return refuse(http.StatusServiceUnavailable,
-			"this replica's copy is corrupt; ask another replica, and have its operator run mib verify").withCode(apitypes.CodeCorrupt)
+			"this replica's copy is corrupt; ask another replica, and have its operator run mib verify").withCode(types.CodeCorrupt)
 	}
 	return refuse(http.StatusServiceUnavailable, "the replica failed to serve this (its log has the cause); ask another replica")
 }
@@ -106,7 +106,7 @@ func (s *service) explain(err error) *refusal {
 func (s *service) writeJSON(w http.ResponseWriter, status int, value any) {
 	text, err := json.Marshal(value)
 	if err != nil {
-		panic(err) // the shapes in apitypes always encode
+		panic(err) // the shapes in types always encode
 	}
 	text = append(text, '\n')
 	w.Header().Set("Content-Type", jsonType)

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
@@ -49,7 +49,7 @@ func (s *service) readiness(stats *pipeline.Stats) error {
 
 func (s *service) getStatus(w http.ResponseWriter, _ *http.Request) error {
 	cluster, stats, state := s.Replica.Cluster, s.Backend.Stats(), s.ledger.State()
-	status := apitypes.Status{
+	status := types.Status{
 		Replica: s.Replica.Index, Cluster: cluster.ID, Protocol: cluster.Protocol.Name, N: cluster.N, F: cluster.F,
 		Height: state.Head.Height, Committed: state.Head.End(), HeadHash: state.Head.Hash(),
 		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
@@ -74,13 +74,13 @@ func totalLatency(stats *pipeline.Stats) pipeline.StageStats {
 	return pipeline.StageStats{}
 }
 
-func (s *service) peers(stats *pipeline.Stats) []apitypes.Peer {
-	peers := make([]apitypes.Peer, 0, len(stats.Peers))
+func (s *service) peers(stats *pipeline.Stats) []types.Peer {
+	peers := make([]types.Peer, 0, len(stats.Peers))
 	for replica, p := range stats.Peers {
 		if replica == s.Replica.Index {
 			continue
 		}
-		peer := apitypes.Peer{
+		peer := types.Peer{
 			Replica: replica, Connected: p.Connected, Height: p.Height, RTTMS: milliseconds(p.RTT),
 			BytesSent: p.BytesSent, BytesReceived: p.BytesReceived,
 		}
@@ -102,23 +102,23 @@ func (s *service) getRecent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	recent := apitypes.Recent{Blocks: blocks}
+	recent := types.Recent{Blocks: blocks}
 	stats := s.Backend.Stats()
 	total := totalLatency(&stats)
 	recent.LatencyCount = total.Count
 	for _, bucket := range total.Buckets {
-		recent.Latency = append(recent.Latency, apitypes.Bucket{UpToMS: milliseconds(bucket.UpTo), Count: bucket.Count})
+		recent.Latency = append(recent.Latency, types.Bucket{UpToMS: milliseconds(bucket.UpTo), Count: bucket.Count})
 	}
 	s.writeJSON(w, http.StatusOK, recent)
 	return nil
 }
 
-func (s *service) recentBlocks() ([]apitypes.RecentBlock, error) {
-	blocks := make([]apitypes.RecentBlock, 0, recentBlocks)
+func (s *service) recentBlocks() ([]types.RecentBlock, error) {
+	blocks := make([]types.RecentBlock, 0, recentBlocks)
 	previewed := 0
 	for height := s.ledger.State().Head.Height; height > 0 && len(blocks) < recentBlocks; height-- {
 		header, _, err := s.ledger.Header(height)
-		var previews []apitypes.Preview
+		var previews []types.Preview
 		if err == nil && header.Count > 0 && previewed < previewedBlocks {
 			previewed++
 			previews, err = s.previews(&header)
@@ -129,14 +129,14 @@ func (s *service) recentBlocks() ([]apitypes.RecentBlock, error) {
 		if err != nil {
 			return nil, err
 		}
-		blocks = append(blocks, apitypes.RecentBlock{Header: apitypes.FromHeader(&header), Previews: previews})
+		blocks = append(blocks, types.RecentBlock{Header: types.FromHeader(&header), Previews: previews})
 	}
 	return blocks, nil
 }
 
-func (s *service) previews(header *block.Header) (previews []apitypes.Preview, err error) {
+func (s *service) previews(header *block.Header) (previews []types.Preview, err error) {
 	err = s.ledger.Scan(header.FirstIndex, min(int(header.Count), previewedTxs), func(index, _ uint64, _ *block.ID, tx []byte) error {
-		previews = append(previews, apitypes.Preview{Index: index, Size: len(tx), Start: bytes.Clone(tx[:min(len(tx), previewBytes)])})
+		previews = append(previews, types.Preview{Index: index, Size: len(tx), Start: bytes.Clone(tx[:min(len(tx), previewBytes)])})
 		return nil
 	})
 	return previews, err

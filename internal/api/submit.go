@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"runtime/pprof"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
 	"github.com/mibft/mib/wire"
@@ -65,7 +65,7 @@ func (s *service) postTxs(w http.ResponseWriter, r *http.Request) error {
 	}
 	s.unsentResults.Add(int64(len(done.ids)))
 	defer s.unsentResults.Add(-int64(len(done.ids)))
-	if accepts(r, apitypes.PositionsMediaType) {
+	if accepts(r, types.PositionsMediaType) {
 		s.answerBinary(w, done)
 	} else {
 		s.answerJSON(w, done)

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/apitypes"
+	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
 )
@@ -22,14 +22,14 @@ import (
 func TestSubmitOne(t *testing.T) {
 	f := newFixture(t)
 	f.post("/v1/tx", []byte("first")).is(200)
-	want := apitypes.Result{ID: block.TxID([]byte("a=b&c")), Index: 1, Height: 2}
+	want := types.Result{ID: block.TxID([]byte("a=b&c")), Index: 1, Height: 2}
 	for _, a := range []answer{
 		f.post("/v1/tx", []byte("a=b&c"), "Content-Type", "application/x-www-form-urlencoded"),
 		f.postChunked("/v1/tx", []byte("a=b&c")),
 		f.post("/v1/tx?since=100", []byte("a=b&c"), "Expect", "100-continue"),
 		f.get("/v1/tx/" + want.ID.String()),
 	} {
-		if got := decode[apitypes.Result](a.is(200)); got != want {
+		if got := decode[types.Result](a.is(200)); got != want {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	}
@@ -44,16 +44,16 @@ func TestSubmitManyInEveryEncoding(t *testing.T) {
 	for _, count := range []int{1, 2, 600, 5000, 1 + random.IntN(3000)} {
 		size := random.IntN(60)
 		batch := numbered(first, count, size)
-		results := decode[apitypes.Results](f.postChunked("/v1/txs", batch).is(200)).Results
-		binary := f.post("/v1/txs", batch, "Accept", "text/plain, "+apitypes.PositionsMediaType+";q=1").is(200).text
-		unwaited := decode[apitypes.Results](f.post("/v1/txs?wait=false", batch).is(202)).Results
-		check(t, apitypes.CheckPositions(binary, count))
+		results := decode[types.Results](f.postChunked("/v1/txs", batch).is(200)).Results
+		binary := f.post("/v1/txs", batch, "Accept", "text/plain, "+types.PositionsMediaType+";q=1").is(200).text
+		unwaited := decode[types.Results](f.post("/v1/txs?wait=false", batch).is(202)).Results
+		check(t, types.CheckPositions(binary, count))
 		if len(results) != count || len(unwaited) != count {
 			t.Fatalf("%d and %d results for %d transactions", len(results), len(unwaited), count)
 		}
 		for i, got := range results {
-			index, height := apitypes.PositionAt(binary, i)
-			want := apitypes.Result{ID: block.TxID(numberedTx(first+i, size)), Index: uint64(first + i), Height: height}
+			index, height := types.PositionAt(binary, i)
+			want := types.Result{ID: block.TxID(numberedTx(first+i, size)), Index: uint64(first + i), Height: height}
 			if got != want || index != want.Index || unwaited[i].ID != want.ID {
 				t.Fatalf("result %d is %+v (binary index %d), want %+v", i, got, index, want)
 			}
@@ -67,7 +67,7 @@ func TestChunkedBodiesAtEveryBoundary(t *testing.T) {
 	for _, edge := range []int{firstChunkedBytes - lengthBytes, 4*firstChunkedBytes - lengthBytes, block.MaxTxSize - 1} {
 		for size := edge - 1; size <= edge+1; size++ {
 			tx := bytes.Repeat([]byte("0123456"), size/7+1)[:size]
-			if decode[apitypes.Result](f.postChunked("/v1/tx", tx).is(200)).ID != block.TxID(tx) {
+			if decode[types.Result](f.postChunked("/v1/tx", tx).is(200)).ID != block.TxID(tx) {
 				t.Errorf("a body of %d bytes arrived changed", size)
 			}
 		}
@@ -94,8 +94,8 @@ func TestBadSubmissionsAreRefusedWhole(t *testing.T) {
 		{"/v1/txs", good(0, 0, 0, 9, 1), 400, "4-byte"},
 		{"/v1/txs", good(0, 0), 400, "4-byte"},
 		{"/v1/txs", append(good(0, 0x10, 0, 1), make([]byte, block.MaxTxSize+1)...), 413, "nothing was submitted"},
-		{"/v1/txs", bytes.Repeat([]byte{0, 0, 0, 1, 1}, apitypes.MaxSubmissionTxs+1), 413, "nothing was submitted"},
-		{"/v1/txs", make([]byte, apitypes.MaxSubmissionBytes+1), 413, "several requests"},
+		{"/v1/txs", bytes.Repeat([]byte{0, 0, 0, 1, 1}, types.MaxSubmissionTxs+1), 413, "nothing was submitted"},
+		{"/v1/txs", make([]byte, types.MaxSubmissionBytes+1), 413, "several requests"},
 		{"/v1/txs", []byte("plain text\n"), 413, "4-byte"},
 		{"/v1/status", good(), 405, "GET"},
 		{"/v2/tx", good(), 404, "/v1/tx"},
@@ -109,8 +109,8 @@ func TestBadSubmissionsAreRefusedWhole(t *testing.T) {
 }
 
 func TestPublishedLimitsAreThoseOfThePipeline(t *testing.T) {
-	if apitypes.MaxSubmissionBytes != pipeline.MaxSubmissionBytes || apitypes.MaxSubmissionTxs != pipeline.MaxSubmissionTxs {
-		t.Error("apitypes and pipeline disagree")
+	if types.MaxSubmissionBytes != pipeline.MaxSubmissionBytes || types.MaxSubmissionTxs != pipeline.MaxSubmissionTxs {
+		t.Error("types and pipeline disagree")
 	}
 }
 
@@ -119,7 +119,7 @@ func TestPublishedLimitsAreThoseOfThePipeline(t *testing.T) {
 func TestBusyAnswerReachesAClientThatWritesFirst(t *testing.T) {
 	f := newFixture(t)
 	f.full.Store(true)
-	conn, body := f.dial(""), strings.Repeat("x", apitypes.MaxSubmissionBytes)
+	conn, body := f.dial(""), strings.Repeat("x", types.MaxSubmissionBytes)
 	for range 2 {
 		_, err := fmt.Fprintf(conn, "POST /v1/txs HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
 		check(t, err)
@@ -196,12 +196,12 @@ func TestAdmission(t *testing.T) {
 		}
 	})
 	f.post("/v1/txs", numbered(0, 3, 0)).refuses(400, "transaction 1 was refused by the application: no ones")
-	f.post("/v1/tx", []byte("tx 1")).refuses(400, apitypes.CodeNotAdmitted)
+	f.post("/v1/tx", []byte("tx 1")).refuses(400, types.CodeNotAdmitted)
 	if _, err := f.client.Post(f.URL()+"/v1/tx", "", strings.NewReader("bug")); err == nil {
 		t.Error("a panic in the application was answered")
 	}
 	f.commit(numbered(1, 1, 0)) // as through another replica
-	if got := decode[apitypes.Result](f.post("/v1/tx", []byte("tx 1")).is(200)); got.Index != 0 || got.Height != 1 {
+	if got := decode[types.Result](f.post("/v1/tx", []byte("tx 1")).is(200)); got.Index != 0 || got.Height != 1 {
 		t.Errorf("a repeat got %+v", got)
 	}
 }
@@ -251,7 +251,7 @@ func FuzzRequest(fuzz *testing.F) {
 		r, w := httptest.NewRequest(method, "http://localhost/", reader), httptest.NewRecorder()
 		r.URL.Path, r.URL.RawQuery = path+suffix, query
 		handler.ServeHTTP(w, r)
-		if a := whole(t, w.Result()); w.Code >= 500 || w.Code >= 400 && decode[apitypes.Error](a).Error == "" {
+		if a := whole(t, w.Result()); w.Code >= 500 || w.Code >= 400 && decode[types.Error](a).Error == "" {
 			t.Errorf("answered %d %s", w.Code, a.text)
 		}
 		if held := f.reserved.Load(); held != 0 {

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 const (

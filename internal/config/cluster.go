@@ -17,8 +17,8 @@ import (
 	"github.com/zeebo/blake3"
 
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 )
 
 // Defaults and limits of the parameters that all replicas share.

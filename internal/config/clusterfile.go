@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 type clusterFile struct {

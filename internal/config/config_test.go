@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 func must[T any](value T, err error) T {

@@ -14,7 +14,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/mibft/mib/internal/text"
+	"github.com/mibft/mib/internal/config/text"
 )
 
 // The files that mib init writes.

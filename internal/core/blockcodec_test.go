@@ -8,7 +8,7 @@ import (
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/threshold"
+	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
 )

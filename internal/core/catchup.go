@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

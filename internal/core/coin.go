@@ -3,8 +3,8 @@ package core
 import (
 	"fmt"
 
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/threshold"
+	"github.com/mibft/mib/internal/core/threshold"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

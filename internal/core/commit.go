@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 )
 
 // prefetchRun is how many lookups in the duplicate window overlap in the cache.

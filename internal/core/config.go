@@ -4,11 +4,11 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
-	"github.com/mibft/mib/internal/threshold"
-	"github.com/mibft/mib/internal/window"
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/core/threshold"
+	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

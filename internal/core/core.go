@@ -4,9 +4,9 @@ import (
 	"time"
 
 	"github.com/mibft/mib/aba"
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/rbc"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/aba"
-	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"

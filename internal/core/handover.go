@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/mibft/mib/internal/mempool"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

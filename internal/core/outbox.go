@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/aba"
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

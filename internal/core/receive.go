@@ -1,8 +1,8 @@
 package core
 
 import (
-	"github.com/mibft/mib/internal/protocol"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
 )

@@ -3,7 +3,7 @@ package core
 import (
 	"fmt"
 
-	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"

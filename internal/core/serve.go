@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 

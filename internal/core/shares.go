@@ -3,7 +3,7 @@ package core
 import (
 	"bytes"
 
-	"github.com/mibft/mib/internal/protocol"
+	"github.com/mibft/mib/protocol"
 )
 
 // letter is a peer's share or signature that has yet to be checked.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mibft/mib/internal/mempool"
+	"github.com/mibft/mib/internal/core/mempool"
 )
 
 // pendingWrite is a write to the ledger, and what waits for it.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibft/mib/internal/delaynet"
+	"github.com/mibft/mib/internal/lab/delaynet"
 	"github.com/mibft/mib/wire"
 )
 

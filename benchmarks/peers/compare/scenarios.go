@@ -8,7 +8,7 @@ import (
 	"github.com/mibft/mib/benchmarks/internal/floor"
 	"github.com/mibft/mib/benchmarks/peers/internal/comet"
 	"github.com/mibft/mib/benchmarks/peers/internal/smart"
-	"github.com/mibft/mib/internal/bench"
+	"github.com/mibft/mib/internal/lab/bench"
 )
 
 // latencyRate is the load, in transactions a second, at which latency is compared.

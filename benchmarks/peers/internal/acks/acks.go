@@ -7,7 +7,7 @@ import (
 	"encoding/binary"
 	"sync"
 
-	"github.com/mibft/mib/internal/load"
+	"github.com/mibft/mib/internal/lab/load"
 )
 
 // KeySize is how many leading bytes tell generated transactions apart.

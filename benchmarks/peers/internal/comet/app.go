@@ -9,7 +9,7 @@ import (
 	"github.com/cometbft/cometbft/mempool"
 
 	"github.com/mibft/mib/benchmarks/peers/internal/acks"
-	"github.com/mibft/mib/internal/load"
+	"github.com/mibft/mib/internal/lab/load"
 )
 
 // validator wraps a node's application to see its commits, and is the

@@ -21,7 +21,7 @@ import (
 	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/mibft/mib/internal/load"
+	"github.com/mibft/mib/internal/lab/load"
 )
 
 // Settings are those that differ between the scenarios.

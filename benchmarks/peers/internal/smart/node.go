@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/mibft/mib/benchmarks/peers/internal/acks"
-	"github.com/mibft/mib/internal/load"
+	"github.com/mibft/mib/internal/lab/load"
 )
 
 // node is the application that SmartBFT asks its user to supply. A proposal's

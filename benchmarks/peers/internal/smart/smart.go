@@ -21,7 +21,7 @@ import (
 	"github.com/hyperledger-labs/SmartBFT/pkg/wal"
 	"github.com/hyperledger-labs/SmartBFT/smartbftprotos"
 
-	"github.com/mibft/mib/internal/load"
+	"github.com/mibft/mib/internal/lab/load"
 )
 
 const leader = 1

@@ -1,0 +1,108 @@
+package sim
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/protocol"
+)
+
+// Scenario is everything that decides a run.
+type Scenario struct {
+	Seed uint64
+	core.Params
+	Depth      int
+	FetchBytes int
+	QueueBytes int    // of one lane of one link; 0 for no limit
+	Retain     uint64 // blocks kept below what every replica has; 0 keeps all
+	RealCrypto bool
+
+	Profile   Profile
+	Scheduler string // "", CoinScheduler or HoldBackScheduler
+	Victim    int    // of HoldBackScheduler
+
+	Adversaries []Adversary
+	Faults      []Fault
+	Requests    []Request
+}
+
+// The schedulers.
+const (
+	CoinScheduler     = "coin"
+	HoldBackScheduler = "hold-back"
+)
+
+// Adversary is a replica that counts among the f.
+type Adversary struct {
+	Replica int
+	Modes   []string // of package byzantine, or the three below
+}
+
+// The ways to be faulty that are a matter of the machine, not of messages.
+const (
+	Stopped    = "stopped"     // never starts
+	NeverReads = "never-reads" // sends, but takes nothing off its links
+	LostDisk   = "lost-disk"   // comes back from every crash with an empty disk
+)
+
+// FaultKind is a mishap that any number of correct replicas may suffer.
+type FaultKind string
+
+// The mishaps.
+const (
+	Crash FaultKind = "crash" // the replicas lose power, and restart
+	Cut   FaultKind = "cut"   // their connections to the others drop, and cannot be redialled
+	Stall FaultKind = "stall" // those connections stay up and carry nothing
+)
+
+// Fault is a mishap that starts At and is over For later.
+type Fault struct {
+	Kind     FaultKind
+	Replicas protocol.Set
+	At, For  time.Duration
+	// Aim is how long it may wait for one of the replicas to be writing to its disk.
+	Aim time.Duration
+}
+
+// Request is a client's submission of new transactions. It is tried again
+// elsewhere only if a replica crashes, is faulty or says that it is too old.
+type Request struct {
+	At           time.Duration
+	To           protocol.Set
+	Txs, TxBytes int
+	// RepeatAt, unless 0, is when the client submits it once more, to any replica.
+	RepeatAt time.Duration
+}
+
+// healedAt is when the last fault is over and the last request under way.
+func (s *Scenario) healedAt() (at time.Duration) {
+	for _, f := range s.Faults {
+		at = max(at, f.At+f.Aim+f.For)
+	}
+	for _, r := range s.Requests {
+		at = max(at, r.At+20*s.Profile.step())
+	}
+	return at
+}
+
+// Describe returns the scenario in a few lines of text.
+func (s *Scenario) Describe() string {
+	crypto := "INSECURE STAND-IN cryptography"
+	if s.RealCrypto {
+		crypto = "real cryptography"
+	}
+	text := fmt.Sprintf("seed %d: %s, n=%d, f=%d, W=%d, D=%d, %s network (%s figures), %s, %d requests",
+		s.Seed, s.Protocol.Name, s.N, s.F, s.Overlap, s.DuplicateWindow, s.Profile.Name, s.Profile.Source, crypto, len(s.Requests))
+	if s.Scheduler != "" {
+		text += "\n  scheduler: " + s.Scheduler
+	}
+	for _, a := range s.Adversaries {
+		text += fmt.Sprintf("\n  replica %d: %s", a.Replica, strings.Join(a.Modes, ", "))
+	}
+	for _, f := range s.Faults {
+		text += fmt.Sprintf("\n  at %v: %s of %v for %v", f.At, f.Kind, members(f.Replicas), f.For)
+	}
+	return text
+}
