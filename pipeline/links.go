@@ -54,8 +54,8 @@ func (l *links) deliver(c *core.Core, h core.Host) {
 		switch e := &l.events[i]; e.Kind {
 		case quic.Connected:
 			l.sessions[e.Peer] = e.Session
-			c.Connected(e.Peer)
-			l.log.Debug("peer connected", "peer", e.Peer)
+			c.Connected(e.Peer, e.Version)
+			l.log.Debug("peer connected", "peer", e.Peer, "wire_version", e.Version)
 		case quic.Disconnected:
 			c.Disconnected(e.Peer)
 			l.logLoss(e)

@@ -34,7 +34,7 @@ func (m *Message) Decode(data []byte) (rest []byte, err error) {
 		return nil, fmt.Errorf("%w: truncated header", ErrMalformed)
 	}
 	m.Kind, m.Proposer, m.Value = Kind(data[0]), data[1], data[2]
-	if m.Kind == 0 || m.Kind >= kindEnd {
+	if !m.Kind.known() {
 		return nil, fmt.Errorf("%w: unknown %v", ErrMalformed, m.Kind)
 	}
 	data = data[3:]

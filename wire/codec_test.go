@@ -19,6 +19,15 @@ func randomBytes(random *rand.Rand, least, most int) []byte {
 	return data
 }
 
+func knownKinds() (kinds []Kind) {
+	for number := range shapes {
+		if Kind(number).known() {
+			kinds = append(kinds, Kind(number))
+		}
+	}
+	return kinds
+}
+
 func randomMessage(random *rand.Rand, kind Kind) Message {
 	s := &shapes[kind]
 	m := Message{
@@ -44,7 +53,7 @@ func TestFramesOfEveryKindRoundTrip(t *testing.T) {
 	for range 200 {
 		var sent []Message
 		var frame []byte
-		for kind := KindInit; kind < kindEnd; kind++ {
+		for _, kind := range knownKinds() {
 			m := randomMessage(random, kind)
 			sent, frame = append(sent, m), m.Append(frame)
 		}
@@ -81,9 +90,22 @@ func TestTheFormatIsFixed(t *testing.T) {
 	}
 }
 
+func TestGapsBetweenKindsAreRefused(t *testing.T) {
+	for number := range shapes {
+		m := Message{Kind: Kind(number)}
+		_, err := m.Decode(m.Append(nil))
+		if unknown := err != nil && strings.Contains(err.Error(), "unknown kind"); unknown == m.Kind.known() {
+			t.Errorf("%v: %v", m.Kind, err)
+		}
+		if m.Kind.known() && (m.Kind.Version() == 1) != (m.Kind <= KindProposal) {
+			t.Errorf("%v counts as version %d", m.Kind, m.Kind.Version())
+		}
+	}
+}
+
 func TestEveryTruncationIsRefused(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	for kind := KindInit; kind < kindEnd; kind++ {
+	for _, kind := range knownKinds() {
 		m := randomMessage(random, kind)
 		data := m.Append(nil)
 		for size := range data {
@@ -107,7 +129,7 @@ func TestARefusalNamesTheField(t *testing.T) {
 		want string
 	}{
 		{head(0, 0, 0, 0, 0, 0), "unknown kind 0"},
-		{head(kindEnd, 0, 0, 0, 0, 0), "unknown kind"},
+		{head(KindProposal+1, 0, 0, 0, 0, 0), "unknown kind"},
 		{head(KindVote, 0, 2, 0, 0, 0), "value"},
 		{head(KindConf, 0, 0, 0, 0, 0), "value"},
 		{head(KindConf, 0, 4, 0, 0, 0), "value"},
@@ -167,7 +189,7 @@ func TestControlMessagesRoundTrip(t *testing.T) {
 // FuzzDecode checks that whatever decodes has one encoding and is safe to read.
 func FuzzDecode(f *testing.F) {
 	random := rand.New(rand.NewPCG(5, 6))
-	for kind := KindInit; kind < kindEnd; kind++ {
+	for _, kind := range knownKinds() {
 		m := randomMessage(random, kind)
 		f.Add(m.Append(nil))
 	}

@@ -15,7 +15,8 @@ import (
 // Kind says what a message is.
 type Kind uint8
 
-// The kinds. Their numbers are part of the wire and journal formats.
+// The kinds. Their numbers are part of the wire and journal formats. Those
+// from 32 on need a link of version 2.
 const (
 	KindInit          Kind = iota + 1 // the proposer's shard for the receiver: INIT, or AVID's SEND
 	KindWitness                       // the sender's own shard: WITNESS, or AVID's ECHO
@@ -35,7 +36,6 @@ const (
 	KindFetch                         // asks for Round blocks from height Epoch
 	KindBlocks                        // answers the KindFetch from height Epoch
 	KindProposal                      // journal only: the own ciphertext
-	kindEnd
 )
 
 // RootSize is the length of the Merkle root that starts Message.Proof.
@@ -77,7 +77,8 @@ const (
 	maxShares = 16 << 10
 )
 
-var shapes = [kindEnd]shape{
+// shapes has a place for every byte. A number without a name is no kind.
+var shapes = [256]shape{
 	KindInit:          {name: "INIT", proposer: true, minProof: RootSize, maxProof: maxProof, minBody: 1, maxBody: maxBody},
 	KindWitness:       {name: "WITNESS", proposer: true, minProof: RootSize, maxProof: maxProof, minBody: 1, maxBody: maxBody},
 	KindWitnessRoot:   {name: "WITNESS-ROOT", proposer: true, minProof: RootSize, maxProof: RootSize},
@@ -98,8 +99,10 @@ var shapes = [kindEnd]shape{
 	KindProposal:      {name: "PROPOSAL", maxBody: maxBody},
 }
 
+func (k Kind) known() bool { return shapes[k].name != "" }
+
 func (k Kind) String() string {
-	if k == 0 || k >= kindEnd {
+	if !k.known() {
 		return fmt.Sprintf("kind %d", uint8(k))
 	}
 	return shapes[k].name

@@ -12,6 +12,7 @@ import (
 type peer struct {
 	connected bool
 	session   uint64 // counts connections
+	version   int    // of the latest connection; it gets no kind of a later one
 	heard     bool   // its Status has arrived on this connection
 	status    wire.Status
 	told      bool
@@ -29,12 +30,13 @@ type peer struct {
 
 func (p *peer) present() bool { return p.connected && p.heard }
 
-// Connected reports a new connection to a peer, which replaces any other.
-func (c *Core) Connected(replica int) {
+// Connected reports a new connection to a peer, which replaces any other, and
+// the wire version that it speaks.
+func (c *Core) Connected(replica, version int) {
 	c.Disconnected(replica)
 	p := &c.peers[replica]
 	// Its claims start afresh: it may have lost its disk.
-	p.connected, p.status = true, wire.Status{}
+	p.connected, p.version, p.status = true, version, wire.Status{}
 	for _, e := range c.epochs {
 		e.outbox.rewind(replica)
 	}

@@ -24,7 +24,7 @@ func (c *Core) Receive(from int, frame *wire.Buffer) {
 	var m wire.Message
 	for data := frame.B; len(data) > 0; {
 		rest, err := m.Decode(data)
-		if err != nil || int(m.Proposer) >= c.cfg.N {
+		if err != nil || int(m.Proposer) >= c.cfg.N || m.Kind.Version() > c.peers[from].version {
 			c.accuse(from, protocol.Malformed)
 			break
 		}

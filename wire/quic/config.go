@@ -51,11 +51,14 @@ type Config struct {
 	WindowBytes int
 
 	Logger *slog.Logger // nil is silent
+
+	newestVersion int // lowered by tests, to play an earlier release
 }
 
 func (c Config) withDefaults() Config {
 	c.QueueBytes = cmp.Or(c.QueueBytes, defaultQueueBytes)
 	c.WindowBytes = cmp.Or(c.WindowBytes, defaultWindowBytes)
+	c.newestVersion = cmp.Or(c.newestVersion, wire.NewestVersion)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}

@@ -33,6 +33,7 @@ type Event struct {
 	Lane    wire.Lane
 	Frame   *wire.Buffer // the receiver owns it
 	Err     error
+	Version int // with Connected: the wire version that the session speaks
 }
 
 // minCharge is about what the smallest frame costs in memory: its pooled buffer

@@ -10,18 +10,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
-)
-
-const (
-	wireVersion    = 1
-	protocolPrefix = "mib/"
-
-	otherCluster = "it belongs to another cluster or has other cluster parameters; give every replica the same cluster.toml"
 )
 
 var errStranger = errors.New("its key is not that of a peer in cluster.toml")
@@ -29,12 +20,8 @@ var errStranger = errors.New("its key is not that of a peer in cluster.toml")
 // identity proves who this replica is and recognises its peers.
 type identity struct {
 	certificate tls.Certificate
-	protocol    string // the ALPN name
+	protocols   []string // the ALPN names, best first
 	replicas    map[string]int
-}
-
-func protocolName(version int, cluster [32]byte) string {
-	return fmt.Sprintf("%s%d/%x", protocolPrefix, version, cluster)
 }
 
 func newIdentity(c Config) (*identity, error) {
@@ -47,7 +34,7 @@ func newIdentity(c Config) (*identity, error) {
 	}
 	id := &identity{
 		certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: c.Key},
-		protocol:    protocolName(wireVersion, c.Cluster),
+		protocols:   protocolNames(c),
 		replicas:    make(map[string]int, len(c.Peers)),
 	}
 	for i, p := range c.Peers {
@@ -85,7 +72,7 @@ func (id *identity) tlsConfig(verify func(tls.ConnectionState) error) *tls.Confi
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
 		Certificates:           []tls.Certificate{id.certificate},
-		NextProtos:             []string{id.protocol},
+		NextProtos:             id.protocols,
 		ServerName:             "mib",
 		ClientAuth:             tls.RequireAnyClientCert,
 		InsecureSkipVerify:     true, // there is no chain: verify pins the key
@@ -109,7 +96,7 @@ func (id *identity) clientTLS(want int) *tls.Config {
 func (id *identity) serverTLS(refused func(from string, why error)) *tls.Config {
 	forClient := func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 		from := hello.Conn.RemoteAddr().String()
-		if !slices.Contains(hello.SupportedProtos, id.protocol) {
+		if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(hello.SupportedProtos, name) }) {
 			// TLS itself refuses next, with the alert that the dialer explains.
 			refused(from, explainProtocols(hello.SupportedProtos))
 		}
@@ -122,24 +109,6 @@ func (id *identity) serverTLS(refused func(from string, why error)) *tls.Config 
 		}), nil
 	}
 	return &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: forClient, SessionTicketsDisabled: true}
-}
-
-// explainProtocols says what is wrong with a list of ALPN names that lacks
-// ours. It never quotes them: they are a stranger's text.
-func explainProtocols(offered []string) error {
-	for _, name := range offered {
-		rest, ours := strings.CutPrefix(name, protocolPrefix)
-		digits, _, _ := strings.Cut(rest, "/")
-		version, err := strconv.ParseUint(digits, 10, 16)
-		switch {
-		case !ours || err != nil:
-		case version == wireVersion:
-			return errors.New(otherCluster)
-		default:
-			return fmt.Errorf("it speaks wire version %d and this replica version %d; run the same release everywhere", version, wireVersion)
-		}
-	}
-	return errors.New("it is not a MiB replica")
 }
 
 // explainDial puts the TLS alerts of a refusing listener into words.

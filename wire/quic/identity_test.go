@@ -50,7 +50,7 @@ func TestCertificateWithoutItsKeyIsRefused(t *testing.T) {
 	configs := cluster(t, 3)
 	configs[1].Peers[0].Address = freeAddress(t, "127.0.0.1")
 	member, impostor := startNode(t, configs[1]), startNode(t, configs[2])
-	victim, err := newIdentity(configs[0])
+	victim, err := newIdentity(configs[0].withDefaults())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -77,7 +77,7 @@ func TestWrongReplicaAtAnAddress(t *testing.T) {
 
 func TestProtocolNamesAreExplained(t *testing.T) {
 	for offered, want := range map[string]string{
-		protocolName(2, [32]byte{}): "wire version 2",
+		protocolName(9, [32]byte{}): "wire version 9",
 		protocolName(1, [32]byte{}): "another cluster",
 		"h3":                        "not a MiB replica",
 		"mib/\x1b[2J":               "not a MiB replica",

@@ -76,7 +76,7 @@ func (t *Transport) begin(s *session) error {
 	if p.cancelDial != nil {
 		p.cancelDial()
 	}
-	t.emitLocked(s, Event{Kind: Connected})
+	t.emitLocked(s, Event{Kind: Connected, Version: versionOf(s.conn.ConnectionState().TLS.NegotiatedProtocol)})
 	return nil
 }
 

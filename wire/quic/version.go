@@ -1,0 +1,55 @@
+package quic
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	protocolPrefix = "mib/"
+
+	otherCluster = "it belongs to another cluster or has other cluster parameters; give every replica the same cluster.toml"
+)
+
+func protocolName(version int, cluster [32]byte) string {
+	return fmt.Sprintf("%s%d/%x", protocolPrefix, version, cluster)
+}
+
+// protocolNames lists the ALPN names of a replica, newest first. TLS picks the
+// listener's first that the dialer offers, and authenticates both lists.
+func protocolNames(c Config) (names []string) {
+	for version := c.newestVersion; version >= wire.OldestVersion; version-- {
+		names = append(names, protocolName(version, c.Cluster))
+	}
+	return names
+}
+
+// versionOf returns the wire version in an ALPN name, or 0 if it is not MiB's.
+func versionOf(name string) int {
+	rest, ours := strings.CutPrefix(name, protocolPrefix)
+	digits, _, _ := strings.Cut(rest, "/")
+	version, err := strconv.ParseUint(digits, 10, 16)
+	if !ours || err != nil {
+		return 0
+	}
+	return int(version)
+}
+
+// explainProtocols says what is wrong with a list of ALPN names that lacks
+// ours. It never quotes them: they are a stranger's text.
+func explainProtocols(offered []string) error {
+	why := errors.New("it is not a MiB replica")
+	for _, name := range offered {
+		switch version := versionOf(name); {
+		case version > wire.NewestVersion:
+			why = fmt.Errorf("it speaks wire version %d and this replica at most %d; upgrade this replica", version, wire.NewestVersion)
+		case version >= wire.OldestVersion:
+			return errors.New(otherCluster)
+		}
+	}
+	return why
+}
