@@ -21,6 +21,7 @@ import (
 	"github.com/mibft/mib/crypto/internal/sharing"
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/ablation"
+	"github.com/mibft/mib/internal/lanehash"
 )
 
 const (
@@ -66,12 +67,17 @@ func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines .
 
 // Encrypt writes len(plain)+Overhead bytes to dst. To encrypt in place, let
 // plain start at dst[CapsuleSize]; otherwise the two must not overlap. The key
-// is fresh as long as either the reader's bytes or the label are.
+// is fresh as long as the reader's bytes, the label or the plaintext are.
 func (s *Scheme) Encrypt(dst, plain, label []byte) error {
 	if len(dst) < len(plain)+Overhead {
 		return fmt.Errorf("encrypt: %d bytes cannot hold a ciphertext of %d", len(dst), len(plain)+Overhead)
 	}
-	seed, err := s.key.Hedge().Seed("mib/1 tdh2 seed", label)
+	// A restored virtual machine may repeat both the reader and the label. The
+	// seed, and not only the key, must then differ: a capsule that repeats r and
+	// t under another challenge gives r away.
+	body := plaintextHash.Sum(plain)
+	subject := group.NewTranscript("mib/1 tdh2 subject").Bytes(s.encryption[:]).Bytes(label).Bytes(body[:])
+	seed, err := s.key.Hedge().Seed("mib/1 tdh2 seed", subject)
 	if err != nil {
 		return fmt.Errorf("encrypt: %w", err)
 	}
@@ -84,6 +90,8 @@ func (s *Scheme) Encrypt(dst, plain, label []byte) error {
 	aead.Seal(dst[CapsuleSize:CapsuleSize], nonce[:], plain, capsule)
 	return nil
 }
+
+var plaintextHash = lanehash.NewKey("mib/1 tdh2 plaintext")
 
 // nonce can be fixed because each key encrypts one body.
 var nonce [12]byte

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/mibft/mib/crypto/internal/group"
@@ -145,6 +146,33 @@ func TestEncryptionIsFreshAndReplaysInPlace(t *testing.T) {
 	plain := append(again[:CapsuleSize], "hello"...)[CapsuleSize:]
 	if err := schemes(t, 4, 1)[0].Encrypt(again, plain, first.Label); err != nil || !bytes.Equal(again, first.Bytes) {
 		t.Errorf("the same seed gave another ciphertext (%v)", err)
+	}
+}
+
+// A restored snapshot of a machine repeats its generator and its epoch.
+func TestARepeatedGeneratorRepeatsNoSecret(t *testing.T) {
+	restored := func() *Scheme { return schemes(t, 4, 1)[0] }
+	common := strings.Repeat("x", 5000)
+	a, b := encrypt(t, restored(), common+"a", "label"), encrypt(t, restored(), common+"b", "label")
+	for at := 0; at <= CapsuleSize; at += group.Size {
+		if bytes.Equal(a.Bytes[at:][:group.Size], b.Bytes[at:][:group.Size]) {
+			t.Errorf("two plaintexts give the same bytes at %d", at)
+		}
+	}
+	// Two proofs with one nonce would give the key share away, as (z-z')/(c-c').
+	all := schemes(t, 4, 1)
+	var c, z [2]group.Scalar
+	for i, ciphertext := range []Ciphertext{a, b} {
+		shares := must(restored().Open([]Ciphertext{ciphertext})).Shares()
+		if !must(all[1].Open([]Ciphertext{ciphertext})).Add(0, shares) ||
+			!group.DecodeScalar(&c[i], shares[group.Size:][:group.Size]) || !group.DecodeScalar(&z[i], shares[2*group.Size:]) {
+			t.Fatal("the shares are not valid")
+		}
+	}
+	var guess group.Scalar
+	guess.Mul(z[0].Sub(&z[0], &z[1]), guess.Invert(c[0].Sub(&c[0], &c[1])))
+	if _, secrets, _ := keys.Deal(4, 1, rand.NewChaCha8([32]byte{})); [32]byte(group.AppendScalar(nil, &guess)) == secrets[0].Decryption {
+		t.Error("two share proofs reveal the key share")
 	}
 }
 
