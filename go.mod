@@ -3,7 +3,6 @@ module github.com/mibft/mib
 go 1.26.8
 
 require (
-	filippo.io/edwards25519 v1.2.0
 	github.com/anishathalye/porcupine v1.3.1
 	github.com/cloudflare/circl v1.6.5
 	github.com/cockroachdb/pebble/v2 v2.1.7

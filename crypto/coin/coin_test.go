@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/keys"
 )
 
@@ -55,6 +56,17 @@ func TestAnySendersGiveTheSameCoin(t *testing.T) {
 				t.Fatalf("n=%d: coin %d has two values", n, name)
 			}
 		}
+	}
+}
+
+func TestSharesOfZeroAreRefused(t *testing.T) {
+	public := &keys.Public{N: 4, F: 1}
+	for i := range uint64(4) {
+		key := group.Generator.Mul(new(group.Point), new(group.Scalar).SetUint64(i+1))
+		public.Coin = append(public.Coin, [32]byte(group.AppendPoint(nil, key)))
+	}
+	if _, err := New(public, &keys.Secret{Coin: [32]byte{1}}, nil); err == nil {
+		t.Error("accepted a coin whose every value is known")
 	}
 }
 

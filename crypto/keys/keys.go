@@ -6,7 +6,8 @@
 // shares determine a key and f say nothing about it.
 //
 // A Public that came from Deal or ParsePublic is consistent: every point is
-// canonical, none is the identity, and all lie on polynomials of degree f.
+// canonical, none is the identity, and all lie on polynomials of degree f, whose
+// secrets differ from each other and from zero.
 package keys
 
 import (

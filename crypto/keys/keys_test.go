@@ -135,6 +135,39 @@ func TestParsePublicNamesTheFault(t *testing.T) {
 	}
 }
 
+func TestParsePublicRefusesAWorthlessCoin(t *testing.T) {
+	for _, f := range []int{1, 2, 3} {
+		p, _ := deal(t, 7, f, 0)
+		encryption, _ := parsePoint(p.Text().Encryption)
+		reused, ofZero := *p, *p
+		reused.Coin, ofZero.Coin = p.Decryption, nil
+		for _, r := range p.Text().Replicas {
+			key, _ := parsePoint(r.Decryption)
+			ofZero.Coin = append(ofZero.Coin, encode(subtract(key, encryption)))
+		}
+		_, err := ParsePublic(f, ofZero.Text())
+		wantError(t, err, "predict the coin")
+		_, err = ParsePublic(f, reused.Text())
+		wantError(t, err, "share one secret")
+	}
+}
+
+func TestParsePublicRefusesWeakSigningKeys(t *testing.T) {
+	p, _ := deal(t, 4, 1, 0)
+	for name, key := range map[string]string{
+		"the identity":     "01" + strings.Repeat("00", 31),
+		"order 2":          "ec" + strings.Repeat("ff", 30) + "7f",
+		"y = 3 plus p":     "f0" + strings.Repeat("ff", 30) + "7f",
+		"not on the curve": "02" + strings.Repeat("00", 31),
+	} {
+		text := p.Text()
+		text.Replicas[0].Signing = key
+		if _, err := ParsePublic(1, text); err == nil {
+			t.Errorf("accepted a key: %s", name)
+		}
+	}
+}
+
 func FuzzParsePublic(f *testing.F) {
 	p, _ := deal(f, 4, 1, 0)
 	text := p.Text()

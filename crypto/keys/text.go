@@ -2,11 +2,12 @@ package keys
 
 import (
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 
-	"filippo.io/edwards25519"
 	"github.com/cloudflare/circl/group"
+	"github.com/oasisprotocol/curve25519-voi/curve"
 )
 
 // PublicText is Public as hexadecimal text, for a configuration file.
@@ -63,6 +64,12 @@ func ParsePublic(f int, t PublicText) (*Public, error) {
 	if !hasDegree(decryption, f) || !hasDegree(coin, f) {
 		return nil, fmt.Errorf("the public keys were not dealt together for f=%d: f, a key or the order of the replicas was changed; restore the original file or deal new keys", f)
 	}
+	switch coinKey := valueBefore(coin[:f+1]); {
+	case coinKey.IsIdentity():
+		return nil, errors.New("the coin keys are shares of zero, so anyone could predict the coin; deal new keys")
+	case coinKey.IsEqual(encryption):
+		return nil, errors.New("the coin keys and the decryption keys share one secret; deal new keys")
+	}
 	return p, nil
 }
 
@@ -72,8 +79,9 @@ func (p *Public) addSigningKey(text string) error {
 		return err
 	}
 	// Anyone can sign for a key of small order.
-	point, err := new(edwards25519.Point).SetBytes(key[:])
-	if err != nil || [32]byte(point.Bytes()) != key || point.MultByCofactor(point).Equal(edwards25519.NewIdentityPoint()) == 1 {
+	encoded := curve.CompressedEdwardsY(key)
+	point, err := new(curve.EdwardsPoint).SetCompressedY(&encoded)
+	if err != nil || !encoded.IsCanonicalVartime() || point.IsSmallOrder() {
 		return fmt.Errorf("is not a valid Ed25519 key")
 	}
 	for i, other := range p.Signing {
@@ -111,14 +119,32 @@ func parseHex(text string) (b [32]byte, err error) {
 // hasDegree reports whether points at consecutive positions lie on a polynomial
 // of exactly this degree: its differences of that order are a non-zero constant.
 func hasDegree(points []group.Element, degree int) bool {
-	row := slices.Clone(points)
+	row := points
 	for range degree {
-		for i := range len(row) - 1 {
-			difference := ristretto.NewElement().Neg(row[i])
-			row[i] = difference.Add(difference, row[i+1])
-		}
-		row = row[:len(row)-1]
+		row = differences(row)
 	}
 	differs := func(e group.Element) bool { return !e.IsEqual(row[0]) }
 	return !row[0].IsIdentity() && !slices.ContainsFunc(row, differs)
+}
+
+// valueBefore extends the polynomial through points at consecutive positions one
+// position to the left. For the replicas' keys, that gives the group key.
+func valueBefore(points []group.Element) group.Element {
+	if len(points) == 1 {
+		return points[0]
+	}
+	return subtract(points[0], valueBefore(differences(points)))
+}
+
+func differences(row []group.Element) []group.Element {
+	next := make([]group.Element, len(row)-1)
+	for i := range next {
+		next[i] = subtract(row[i+1], row[i])
+	}
+	return next
+}
+
+func subtract(a, b group.Element) group.Element {
+	difference := ristretto.NewElement().Neg(b)
+	return difference.Add(difference, a)
 }

@@ -9,6 +9,7 @@
 package sharing
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math/big"
@@ -54,7 +55,20 @@ func NewKey(public [][group.Size]byte, f, self int, secret [group.Size]byte, ran
 		}
 		k.public = append(k.public, group.NewTable(p))
 	}
+	if k.secretIsZero() {
+		return nil, errors.New("the public keys are shares of zero, which is no secret")
+	}
 	return k, nil
+}
+
+// secretIsZero reports whether the group key is the identity. Every combined
+// point would then be the identity too, and known to all in advance.
+func (k *Key) secretIsZero() bool {
+	senders, points := make([]int, k.threshold), make([]group.Point, k.threshold)
+	for i := range senders {
+		senders[i], points[i] = i, *k.public[i].Point
+	}
+	return newLagrange(k.delta, senders).interpolate(points, k.Evaluate).IsIdentity()
 }
 
 // Hedge is this key's source of secret seeds.

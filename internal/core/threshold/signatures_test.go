@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"filippo.io/edwards25519"
+	"github.com/oasisprotocol/curve25519-voi/curve/scalar"
 )
 
 func TestSignaturesMatchTheStandardLibrary(t *testing.T) {
@@ -34,11 +34,12 @@ func TestSignaturesMatchTheStandardLibrary(t *testing.T) {
 func TestOddSignaturesGetTheStandardVerdict(t *testing.T) {
 	c, message := deal(t, 4, 1), []byte("header")
 	expanded := sha512.Sum512(c.secrets[0].Signing.Seed())
-	secret := must(edwards25519.NewScalar().SetBytesWithClamping(expanded[:32]))
+	expanded[0], expanded[31] = expanded[0]&248, expanded[31]&127|64 // RFC 8032's clamping
+	secret := must(scalar.NewFromBytesModOrder(expanded[:32]))
 	for name, r := range map[string][32]byte{"identity": {1}, "order 4": {}, "non-canonical identity": {0: 1, 31: 0x80}} {
 		hash := sha512.Sum512(slices.Concat(r[:], c.public.Signing[0], message))
-		k := must(edwards25519.NewScalar().SetUniformBytes(hash[:]))
-		signature := slices.Concat(r[:], k.Multiply(k, secret).Bytes())
+		k := must(scalar.NewFromBytesModOrderWide(hash[:]))
+		signature := slices.Concat(r[:], must(k.Mul(k, secret).MarshalBinary()))
 		want := ed25519.Verify(c.public.Signing[0], message, signature)
 		if got := c.suite(1).Verify(0, message, [64]byte(signature)); got != want || want != (name == "identity") {
 			t.Errorf("R = %s: accepted %v, standard library %v", name, got, want)
