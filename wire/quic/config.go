@@ -11,6 +11,7 @@ import (
 
 	quicgo "github.com/quic-go/quic-go"
 
+	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/wire"
 )
 
@@ -52,13 +53,16 @@ type Config struct {
 
 	Logger *slog.Logger // nil is silent
 
-	newestVersion int // lowered by tests, to play an earlier release
+	// Only tests set these, to play a replica of another process.
+	newestVersion int
+	unbatched     bool // batch-verify is off
 }
 
 func (c Config) withDefaults() Config {
 	c.QueueBytes = cmp.Or(c.QueueBytes, defaultQueueBytes)
 	c.WindowBytes = cmp.Or(c.WindowBytes, defaultWindowBytes)
 	c.newestVersion = cmp.Or(c.newestVersion, wire.NewestVersion)
+	c.unbatched = c.unbatched || ablation.Off(ablation.BatchVerify)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
+
+	"github.com/mibft/mib/internal/ablation"
 )
 
 var errStranger = errors.New("its key is not that of a peer in cluster.toml")
@@ -21,6 +23,7 @@ var errStranger = errors.New("its key is not that of a peer in cluster.toml")
 type identity struct {
 	certificate tls.Certificate
 	protocols   []string // the ALPN names, best first
+	cluster     [32]byte
 	replicas    map[string]int
 }
 
@@ -35,6 +38,7 @@ func newIdentity(c Config) (*identity, error) {
 	id := &identity{
 		certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: c.Key},
 		protocols:   protocolNames(c),
+		cluster:     c.Cluster,
 		replicas:    make(map[string]int, len(c.Peers)),
 	}
 	for i, p := range c.Peers {
@@ -98,7 +102,7 @@ func (id *identity) serverTLS(refused func(from string, why error)) *tls.Config 
 		from := hello.Conn.RemoteAddr().String()
 		if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(hello.SupportedProtos, name) }) {
 			// TLS itself refuses next, with the alert that the dialer explains.
-			refused(from, explainProtocols(hello.SupportedProtos))
+			refused(from, explainProtocols(hello.SupportedProtos, id.cluster))
 		}
 		return id.tlsConfig(func(state tls.ConnectionState) error {
 			_, err := id.replicaOf(state)
@@ -120,7 +124,7 @@ func explainDial(err error) error {
 	failure, ok := errors.AsType[*quicgo.TransportError](err)
 	switch {
 	case ok && failure.Remote && failure.ErrorCode == noApplicationProtocol:
-		return errors.New("it runs another wire version, or " + otherCluster)
+		return errors.New("it differs in wire version or in " + ablation.Variable + "=batch-verify, or " + otherCluster)
 	case ok && failure.Remote && failure.ErrorCode == badCertificate:
 		return errors.New("it does not know this replica's key; give every replica the same cluster.toml")
 	}

@@ -26,6 +26,10 @@ func TestOutsidersGetNowhere(t *testing.T) {
 			func(c *Config) { c.Cluster[31]++ },
 			otherCluster, otherCluster,
 		},
+		"batch-verify off": {
+			func(c *Config) { c.unbatched = true },
+			"batch-verify", otherShares,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -82,7 +86,7 @@ func TestProtocolNamesAreExplained(t *testing.T) {
 		"h3":                        "not a MiB replica",
 		"mib/\x1b[2J":               "not a MiB replica",
 	} {
-		if got := explainProtocols([]string{"1", offered}).Error(); !strings.Contains(got, want) {
+		if got := explainProtocols([]string{"1", offered}, [32]byte{1}).Error(); !strings.Contains(got, want) {
 			t.Errorf("%q: %s", offered, got)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/wire"
 )
 
@@ -13,6 +14,11 @@ const (
 	protocolPrefix = "mib/"
 
 	otherCluster = "it belongs to another cluster or has other cluster parameters; give every replica the same cluster.toml"
+	otherShares  = "only one of the two has batch-verify in " + ablation.Variable + "; set it on every replica or on none"
+
+	// Without batch-verify, decryption shares have another form, and each side
+	// would take the other for faulty.
+	unbatchedSuffix = "/unbatched"
 )
 
 func protocolName(version int, cluster [32]byte) string {
@@ -22,8 +28,12 @@ func protocolName(version int, cluster [32]byte) string {
 // protocolNames lists the ALPN names of a replica, newest first. TLS picks the
 // listener's first that the dialer offers, and authenticates both lists.
 func protocolNames(c Config) (names []string) {
+	var suffix string
+	if c.unbatched {
+		suffix = unbatchedSuffix
+	}
 	for version := c.newestVersion; version >= wire.OldestVersion; version-- {
-		names = append(names, protocolName(version, c.Cluster))
+		names = append(names, protocolName(version, c.Cluster)+suffix)
 	}
 	return names
 }
@@ -41,12 +51,14 @@ func versionOf(name string) int {
 
 // explainProtocols says what is wrong with a list of ALPN names that lacks
 // ours. It never quotes them: they are a stranger's text.
-func explainProtocols(offered []string) error {
+func explainProtocols(offered []string, cluster [32]byte) error {
 	why := errors.New("it is not a MiB replica")
 	for _, name := range offered {
 		switch version := versionOf(name); {
 		case version > wire.NewestVersion:
 			why = fmt.Errorf("it speaks wire version %d and this replica at most %d; upgrade this replica", version, wire.NewestVersion)
+		case strings.TrimSuffix(name, unbatchedSuffix) == protocolName(version, cluster) && version >= wire.OldestVersion:
+			return errors.New(otherShares)
 		case version >= wire.OldestVersion:
 			return errors.New(otherCluster)
 		}
