@@ -11,9 +11,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/internal/sharing"
 	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/group"
 )
 
 // ShareSize is the length of a share with its proof.

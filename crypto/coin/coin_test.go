@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/group"
 )
 
 func must[T any](value T, err error) T {

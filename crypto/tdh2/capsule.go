@@ -3,7 +3,7 @@ package tdh2
 import (
 	"crypto/subtle"
 
-	"github.com/mibft/mib/crypto/internal/group"
+	"github.com/mibft/mib/internal/group"
 )
 
 // A capsule is six fields of 32 bytes:

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/internal/sharing"
+	"github.com/mibft/mib/internal/group"
 )
 
 // ErrUndecryptable means that a capsule is invalid or that its key does not

@@ -17,10 +17,10 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/internal/sharing"
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/ablation"
+	"github.com/mibft/mib/internal/group"
 	"github.com/mibft/mib/internal/lanehash"
 )
 

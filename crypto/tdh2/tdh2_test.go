@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/group"
 )
 
 func must[T any](value T, err error) T {

@@ -3,7 +3,7 @@ package sharing
 import (
 	"slices"
 
-	"github.com/mibft/mib/crypto/internal/group"
+	"github.com/mibft/mib/internal/group"
 )
 
 // Collection gathers verified shares of some bases until f+1 senders are in.

@@ -14,7 +14,7 @@ import (
 	"io"
 	"math/big"
 
-	"github.com/mibft/mib/crypto/internal/group"
+	"github.com/mibft/mib/internal/group"
 )
 
 // Key is one replica's view of a shared secret. It is safe for concurrent use.

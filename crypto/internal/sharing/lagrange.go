@@ -4,7 +4,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/mibft/mib/crypto/internal/group"
+	"github.com/mibft/mib/internal/group"
 )
 
 // shortBits is the length of coefficients up to which plain doubling and adding

@@ -1,6 +1,6 @@
 package sharing
 
-import "github.com/mibft/mib/crypto/internal/group"
+import "github.com/mibft/mib/internal/group"
 
 // ProofSize is the length of a proof: a challenge and a response.
 const ProofSize = 2 * group.Size

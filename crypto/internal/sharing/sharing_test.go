@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mibft/mib/crypto/internal/group"
 	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/group"
 )
 
 func must[T any](value T, err error) T {
