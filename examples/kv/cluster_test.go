@@ -73,12 +73,16 @@ func (c *cluster) start(i int) {
 	m := &c.members[i]
 	store, err := OpenStore("kv", m.disk)
 	check(c.t, err)
-	app := slowStore{store, time.Duration(i) * 20 * time.Millisecond}
-	replica, err := mib.Start(setup.ReplicaDir(c.dir, i), mib.Options{Application: app, Logger: slog.New(slog.DiscardHandler)})
-	check(c.t, err)
+	replica := c.startReplica(i, slowStore{store, time.Duration(i) * 20 * time.Millisecond})
 	m.inUse.Lock()
 	defer m.inUse.Unlock()
 	m.node = &Node{replica, store}
+}
+
+func (c *cluster) startReplica(i int, app mib.Application) *mib.Replica {
+	replica, err := mib.Start(setup.ReplicaDir(c.dir, i), mib.Options{Application: app, Logger: slog.New(slog.DiscardHandler)})
+	check(c.t, err)
+	return replica
 }
 
 // crash stops a node under its clients, and drops what its store had not synced.

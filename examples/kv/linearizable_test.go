@@ -126,23 +126,3 @@ func TestLinearizableAcrossRestarts(t *testing.T) {
 	}
 	t.Logf("%d operations, of which %d writes took effect", len(h.operations), writes.Load())
 }
-
-// Reading without a barrier is the mistake that the check above is there to find.
-func TestCheckerCatchesAStaleRead(t *testing.T) {
-	c := newCluster(t)
-	var h history
-	lagging := c.members[0].node
-	check(t, lagging.replica.Close())
-	h.do(c, 1, request{0, Value{0, "new"}})
-	if !porcupine.CheckOperations(model, h.operations) {
-		t.Fatal("the write alone fails the check")
-	}
-	h.record(request{key: 0}, func() reply {
-		value, err := lagging.store.local(publicKey(owner), "0")
-		check(t, err)
-		return reply{read: value}
-	})
-	if porcupine.CheckOperations(model, h.operations) {
-		t.Fatal("a stale read passed")
-	}
-}

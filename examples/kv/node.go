@@ -12,9 +12,16 @@ import (
 	"github.com/mibft/mib"
 )
 
+// A replica is what a node needs of a *mib.Replica.
+type replica interface {
+	Submit(ctx context.Context, tx []byte) (mib.Position, error)
+	WaitApplied(ctx context.Context, index uint64) error
+	Close() error
+}
+
 // A Node is a replica with its copy of the store.
 type Node struct {
-	replica *mib.Replica
+	replica replica
 	store   *Store
 }
 

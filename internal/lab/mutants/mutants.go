@@ -22,6 +22,11 @@ var (
 
 var mutants = []mutant{
 	{
+		name:  "a read skips WaitApplied",
+		edits: []edit{{"examples/kv/node.go", "n.order(ctx, barrier())", "n.replica.Submit(ctx, barrier())"}},
+		tests: []test{{"./examples/kv", "TestReadWaitsForALaggingStore"}},
+	},
+	{
 		name:  "adoption threshold one too high",
 		edits: []edit{{"protocol/quorum.go", "return (q.N-q.F)/2 + 1", "return (q.N-q.F)/2 + 2"}},
 		tests: []test{simulated("TestOneStepDecisionBindsTheBackup")},
