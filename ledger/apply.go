@@ -33,7 +33,7 @@ const blockOverhead = 320
 func (l *Ledger) Apply(u Update) error {
 	l.applying.Lock()
 	defer l.applying.Unlock()
-	if err := l.enter(); err != nil {
+	if err := l.enterToWrite(); err != nil {
 		return err
 	}
 	defer l.leave()

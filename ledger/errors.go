@@ -24,6 +24,7 @@ var (
 var (
 	errChecksum  = errors.New("checksum mismatch")
 	errMalformed = errors.New("malformed record")
+	errReadOnly  = errors.New("the ledger is open for reading only")
 )
 
 func corrupt(what string, cause error) error {
@@ -44,6 +45,8 @@ func (v *view) pruned(what string) error {
 		what, ErrPruned, v.FirstIndex, v.FirstHeight)
 }
 
+func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
 // stopped words the failure that ends all writing.
 func stopped(dir string, cause error) error {
 	switch {
@@ -51,8 +54,8 @@ func stopped(dir string, cause error) error {
 		return cause
 	case pebble.IsCorruptionError(cause):
 		return corrupt(dir, cause)
-	case errors.Is(cause, syscall.ENOSPC), errors.Is(cause, syscall.EDQUOT):
-		return fmt.Errorf("the disk of %s is full (%w); nothing acknowledged is lost: make room and start again", dir, cause)
+	case isFull(cause):
+		return fmt.Errorf("the disk of %s is full (%w); nothing acknowledged is lost: make room, or set a lower retain_mb, and start again", dir, cause)
 	}
 	return fmt.Errorf("cannot write to %s (%w); nothing acknowledged is lost: check the disk and start again", dir, cause)
 }

@@ -68,27 +68,6 @@ func (l *Ledger) has(name string) (bool, error) {
 	return true, nil
 }
 
-func (l *Ledger) lockFolder() (err error) {
-	dir := l.dir
-	// Within a process, Pebble tells locks apart by their spelling alone.
-	if l.options.FS == vfs.Default {
-		if dir, err = filepath.Abs(dir); err == nil {
-			dir, err = filepath.EvalSymlinks(dir)
-		}
-	}
-	if err == nil {
-		l.lock, err = l.guard.Lock(l.guard.PathJoin(dir, lockFile))
-	}
-	var cannotOpen *fs.PathError
-	switch {
-	case err == nil:
-		return nil
-	case errors.As(err, &cannotOpen):
-		return stopped(l.dir, err)
-	}
-	return fmt.Errorf("%w: %s is in use by a running replica or mib verify; stop that first", ErrLocked, l.dir)
-}
-
 func parseFormat(data []byte) (version uint64, err error) {
 	number, ok := strings.CutPrefix(string(data), formatPrefix)
 	number, _, _ = strings.Cut(number, "\n")
@@ -99,15 +78,21 @@ func parseFormat(data []byte) (version uint64, err error) {
 	return version, nil
 }
 
+// readStart returns up to limit bytes of one of the folder's files.
+func (l *Ledger) readStart(name string, limit int64) ([]byte, error) {
+	file, err := l.guard.Open(l.path(name))
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(io.LimitReader(file, limit))
+	return data, errors.Join(err, file.Close())
+}
+
 // checkFormat refuses a folder that this program cannot read, without changing it.
 func (l *Ledger) checkFormat() error {
-	file, err := l.guard.Open(l.path(formatFile))
-	if err != nil {
-		return unreadable(l.path(formatFile), err)
-	}
-	data, err := io.ReadAll(io.LimitReader(file, 256))
+	data, err := l.readStart(formatFile, 256)
 	var version uint64
-	if err = errors.Join(err, file.Close()); err == nil {
+	if err == nil {
 		version, err = parseFormat(data)
 	}
 	if err != nil {
@@ -126,6 +111,9 @@ func Create(dir string, o Options) error {
 	l, err := newLedger(dir, o)
 	if err != nil {
 		return err
+	}
+	if o.ReadOnly {
+		return errReadOnly
 	}
 	if err := l.fail(l.guard.MkdirAll(dir, 0o700)); err != nil {
 		return err

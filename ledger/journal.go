@@ -37,7 +37,7 @@ func (l *Ledger) commitJournal(drafts []draft, spill bool) error {
 	j := &l.journal
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if err := l.enter(); err != nil {
+	if err := l.enterToWrite(); err != nil {
 		return err
 	}
 	defer l.leave()

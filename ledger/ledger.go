@@ -11,7 +11,7 @@
 //   - Readers see a block only once it is durable. Certificates and Stable show
 //     as soon as they are applied: they stay true even if a crash forgets them.
 //   - A segment is removed or reused only after the batch that gave it up is
-//     durable.
+//     durable, or at start under a mark that stands in for that batch.
 //   - Nothing is served before its checksum has been checked.
 //   - After a failed write nothing more reaches the disk, and every call fails.
 //
@@ -41,6 +41,10 @@ type Options struct {
 
 	// Adopt accepts a copy of another replica's folder and drops its journal.
 	Adopt bool
+
+	// ReadOnly opens the folder without writing to it, for an audit. It keeps a
+	// replica from starting there, and fails if one is running.
+	ReadOnly bool
 
 	// MemoryBytes bounds caches and write buffers: 48 MiB if 0, at least 16 MiB.
 	MemoryBytes int64
@@ -127,7 +131,11 @@ func (l *Ledger) release() error {
 	if l.db != nil {
 		err = l.db.Close()
 	}
-	return errors.Join(err, l.bodies.close(), l.ids.close(), l.journal.close(), l.mark.close(), l.lock.Close())
+	err = errors.Join(err, l.bodies.close(), l.ids.close(), l.journal.close(), l.mark.close())
+	if l.lock != nil {
+		err = errors.Join(err, l.lock.Close())
+	}
+	return err
 }
 
 // enter admits one access to the store, which leave ends. Calls must not nest.
@@ -141,6 +149,14 @@ func (l *Ledger) enter() error {
 		l.use.RUnlock()
 	}
 	return err
+}
+
+// enterToWrite is enter for an access that changes the store.
+func (l *Ledger) enterToWrite() error {
+	if l.options.ReadOnly {
+		return errReadOnly
+	}
+	return l.enter()
 }
 
 func (l *Ledger) leave() { l.use.RUnlock() }

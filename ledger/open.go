@@ -11,7 +11,8 @@ import (
 )
 
 // Open opens the ledger that Create made in dir, and recovers it from a crash.
-// It reads the newest block's entry and the journal's keys, never the chain.
+// It reads the newest block's entry and the journal's keys, never the chain,
+// and prunes whatever exceeds RetainBytes, even if the disk is full.
 func Open(dir string, o Options) (*Ledger, error) {
 	l, err := newLedger(dir, o)
 	if err != nil {
@@ -23,7 +24,12 @@ func Open(dir string, o Options) (*Ledger, error) {
 	if err := l.lockFolder(); err != nil {
 		return nil, err
 	}
-	err = l.load()
+	if !o.ReadOnly {
+		err = l.trim()
+	}
+	if err == nil {
+		err = l.load()
+	}
 	if failure := l.Err(); failure != nil {
 		err = failure // any other error may merely follow from it
 	}
@@ -35,13 +41,13 @@ func Open(dir string, o Options) (*Ledger, error) {
 }
 
 func (l *Ledger) load() error {
-	options := storeOptions(l.guard, l.options)
-	options.ErrorIfNotExists = true
-	db, err := pebble.Open(l.path(storeDir), options)
+	trimming, err := l.trimMark()
 	if err != nil {
-		return unreadable(l.path(storeDir), err)
+		return err
 	}
-	l.db = db
+	if err := l.openStore(trimming > 0); err != nil {
+		return err
+	}
 	adopting, err := l.checkOwner()
 	if err != nil {
 		return err
@@ -59,12 +65,29 @@ func (l *Ledger) load() error {
 	if err := l.openStreams(&head); err != nil {
 		return err
 	}
+	if l.options.ReadOnly {
+		return l.hideBelow(trimming)
+	}
 	if adopting {
 		if err := l.adopt(); err != nil {
 			return err
 		}
 	}
 	return l.fail(l.sweep(&head))
+}
+
+func (l *Ledger) openStore(trimming bool) (err error) {
+	options := storeOptions(l.guard, l.options)
+	options.ErrorIfNotExists = true
+	if l.options.ReadOnly {
+		options.ReadOnly, options.FS = true, unlocked{l.guard}
+	}
+	// A trim has emptied tables, which nothing may read.
+	options.DisableConsistencyCheck, options.DisableTableStats, options.DisableAutomaticCompactions = trimming, trimming, trimming
+	if l.db, err = pebble.Open(l.path(storeDir), options); err != nil {
+		return unreadable(l.path(storeDir), err)
+	}
+	return nil
 }
 
 func (l *Ledger) checkOwner() (adopting bool, err error) {

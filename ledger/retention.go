@@ -15,22 +15,74 @@ const (
 
 // prune drops the oldest blocks once the ledger nears RetainBytes.
 func (l *Ledger) prune() error {
-	if l.options.RetainBytes == 0 {
-		return nil
+	v := l.view.Load()
+	if target := l.pruneTarget(v); target > v.FirstHeight {
+		return l.pruneTowards(target)
 	}
+	return nil
+}
+
+// pruneTarget returns the oldest block to keep. It is FirstHeight unless pruning
+// is due and worth a step.
+func (l *Ledger) pruneTarget(v *view) uint64 {
+	from, limit := v.FirstHeight, min(v.Stable+1, v.Certified+1, v.Head.Height)
+	if l.options.RetainBytes == 0 || from >= limit {
+		return from
+	}
+	// The footprint from a height on. Damaged blocks at the start count for nothing.
+	tail := func(height uint64) uint64 {
+		e, err := l.intactEntryFrom(height, v.Head.Height)
+		if err != nil {
+			return 0
+		}
+		return v.stored - e.before
+	}
+	step := uint64(l.options.RetainBytes) / retentionSteps
+	if held := tail(from); held <= (retentionSteps-2)*step || held-tail(limit) < step {
+		return from
+	}
+	for from < limit {
+		if middle := from + (limit-from)/2; tail(middle) > (retentionSteps-4)*step {
+			from = middle + 1
+		} else {
+			limit = middle
+		}
+	}
+	return from
+}
+
+// intactEntryFrom returns the first readable entry from one height up to another.
+// Pruning passes over damage, which no peer may be able to repair any more.
+func (l *Ledger) intactEntryFrom(height, last uint64) (entry, error) {
+	for ; ; height++ {
+		if e, err := l.readEntry(height); err == nil || height >= last {
+			return e, err
+		}
+	}
+}
+
+// pruneTowards drops up to maxPruneBlocks of the blocks below target.
+func (l *Ledger) pruneTowards(target uint64) error {
 	old := l.view.Load()
+	next, err := l.prunedView(old, min(target, old.FirstHeight+maxPruneBlocks))
+	if err != nil {
+		return err
+	}
 	b := l.newBatch()
 	defer b.close()
-	next := *old
-	err := l.pruneBodies(b, &next)
-	if err == nil && next.FirstHeight > old.FirstHeight {
-		err = l.pruneHeaders(b, &next)
+	for height := old.FirstHeight; height < next.FirstHeight; height++ {
+		// The duplicate window has no use for empty blocks, and no bound on them.
+		if e, err := l.readEntry(height); err == nil && e.header.Count == 0 {
+			b.delete(blockKey(height, partEntry))
+			b.delete(blockKey(height, partCertificate))
+		}
 	}
-	if err != nil {
-		return unreadable("the blocks to prune", err)
-	}
-	if next.FirstHeight == old.FirstHeight {
-		return nil
+	b.deleteRange(bodyKey(old.FirstHeight), bodyKey(next.FirstHeight))
+	if next.firstHeader > old.firstHeader {
+		oldest, err := l.readEntry(next.firstHeader)
+		b.note(err)
+		b.deleteRange(blockKey(old.firstHeader, 0), blockKey(next.firstHeader, 0))
+		b.deleteRange(indexKey(0), indexKey(oldest.header.FirstIndex))
 	}
 	b.set(keyProgress, next.appendProgress(nil))
 	l.publish(next) // first, so that a reader who finds data gone learns why
@@ -40,67 +92,34 @@ func (l *Ledger) prune() error {
 	return l.sweepStreams(l.bodies.writer.Position().Segment, l.ids.writer.Position().Segment)
 }
 
-// pruneBodies advances FirstHeight, if that is due and worth a step.
-func (l *Ledger) pruneBodies(b *batch, next *view) error {
-	step := uint64(l.options.RetainBytes) / retentionSteps
-	from, limit := next.FirstHeight, min(next.Stable+1, next.Certified+1, next.Head.Height)
-	if from >= limit {
-		return nil
-	}
-	e, err := l.readEntry(from)
-	if err != nil || next.stored-e.before <= (retentionSteps-2)*step {
-		return err
-	}
-	if kept, err := l.readEntry(limit); err != nil || kept.before-e.before < step {
-		return err
-	}
-	limit = min(limit, from+maxPruneBlocks)
-	for e.header.Height < limit && next.stored-e.before > (retentionSteps-4)*step {
-		// The duplicate window has no use for empty blocks, and no bound on them.
-		if e.header.Count == 0 {
-			b.delete(blockKey(e.header.Height, partEntry))
-			b.delete(blockKey(e.header.Height, partCertificate))
-		}
-		if e, err = l.readEntry(e.header.Height + 1); err != nil {
-			return err
-		}
+// prunedView returns v without the bodies below a height, and without what is
+// left of the blocks that lie before both that height and the duplicate window.
+func (l *Ledger) prunedView(v *view, height uint64) (view, error) {
+	next := *v
+	e, err := l.intactEntryFrom(height, v.Head.Height)
+	if err != nil {
+		return next, unreadable("the blocks to prune", err)
 	}
 	next.FirstHeight, next.FirstIndex = e.header.Height, e.header.FirstIndex
-	b.deleteRange(bodyKey(from), bodyKey(next.FirstHeight))
-	return nil
-}
-
-// pruneHeaders drops what is left of the blocks that have no body any more and
-// lie before the duplicate window.
-func (l *Ledger) pruneHeaders(b *batch, next *view) error {
-	end := next.Head.End()
-	height, index := next.FirstHeight, next.FirstIndex
-	if start := end - min(end, l.options.DuplicateWindow); start < index {
+	end := v.Head.End()
+	if start := end - min(end, l.options.DuplicateWindow); start < next.FirstIndex {
 		// If the window has grown since the last pruning, this is the oldest left.
-		e, err := l.readEntryFrom(start)
-		if err != nil {
-			return err
+		// If a damaged record hides the block, all headers stay until the next time.
+		if e, err = l.readEntryFrom(start); err != nil || e.header.FirstIndex > start {
+			return next, nil
 		}
-		height, index = e.header.Height, e.header.FirstIndex
 	}
-	if height > next.firstHeader {
-		b.deleteRange(blockKey(next.firstHeader, 0), blockKey(height, 0))
-		b.deleteRange(indexKey(0), indexKey(index))
-		next.firstHeader = height
-	}
-	return nil
+	next.firstHeader = max(next.firstHeader, e.header.Height)
+	return next, nil
 }
 
 // sweepStreams removes the segments before the oldest retained blobs and after
-// the given last ones.
+// the given last ones. A damaged entry counts as lying in the first segment.
 func (l *Ledger) sweepStreams(lastBodies, lastIDs uint64) error {
 	var firstBodies, firstIDs uint64
 	if v := l.view.Load(); v.FirstHeight > 1 {
-		oldestBody, err := l.readEntry(v.FirstHeight)
-		oldestIDs, idsErr := l.readEntry(v.firstHeader)
-		if err := errors.Join(err, idsErr); err != nil {
-			return unreadable("the oldest blocks of "+l.dir, err)
-		}
+		oldestBody, _ := l.readEntry(v.FirstHeight)
+		oldestIDs, _ := l.readEntry(v.firstHeader)
 		firstBodies, firstIDs = oldestBody.body.at.Segment, oldestIDs.ids.at.Segment
 	}
 	return errors.Join(

@@ -3,7 +3,7 @@ package ledger
 import (
 	"errors"
 	"fmt"
-	"io"
+	"io/fs"
 	"sync"
 	"time"
 
@@ -44,19 +44,20 @@ func parseWatermark(data []byte) (height, commits uint64) {
 
 // openWatermark checks the store's height and journal commits against the file.
 func (l *Ledger) openWatermark(height, commits uint64) error {
+	data, err := l.readStart(watermarkFile, watermarkSize)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return unreadable(l.path(watermarkFile), err)
+	}
+	if hadHeight, hadCommits := parseWatermark(data); height < hadHeight || commits < hadCommits {
+		return corrupt(l.dir, fmt.Errorf("synced writes are gone: it had %d blocks and %d journal commits, and now has %d and %d",
+			hadHeight, hadCommits, height, commits))
+	}
+	if l.options.ReadOnly {
+		return nil
+	}
 	file, err := l.guard.OpenReadWrite(l.path(watermarkFile), vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
-	}
-	data := make([]byte, watermarkSize)
-	n, err := file.ReadAt(data, 0)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return errors.Join(unreadable(l.path(watermarkFile), err), file.Close())
-	}
-	if hadHeight, hadCommits := parseWatermark(data[:n]); height < hadHeight || commits < hadCommits {
-		loss := fmt.Errorf("synced writes are gone: it had %d blocks and %d journal commits, and now has %d and %d",
-			hadHeight, hadCommits, height, commits)
-		return errors.Join(corrupt(l.dir, loss), file.Close())
 	}
 	l.mark = &watermark{file: file}
 	l.mark.raise(height, commits)
