@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"log/slog"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -25,6 +24,23 @@ type auditReport struct {
 	Committed  uint64      `json:"committed"`
 	FirstIndex uint64      `json:"first_index"`
 	Checked    uint64      `json:"checked"` // transactions hashed
+	// The blocks above Certified, for which only this folder vouches.
+	Uncertified    uint64 `json:"uncertified"`
+	UncertifiedTxs uint64 `json:"uncertified_transactions"`
+}
+
+func (r *auditReport) print(p printer) {
+	verdict := "is sound"
+	if r.Uncertified > 0 {
+		verdict = "has an uncertified tail"
+	}
+	p.printf("The ledger of replica %d %s: %d transactions (retained from index %d), height %d (certified to %d), head %s\n",
+		r.Replica, verdict, r.Committed, r.FirstIndex, r.Height, r.Certified, r.HeadHash)
+	if r.Uncertified > 0 {
+		p.printf("Nothing proves blocks %d to %d, with %d transactions from index %d. A replica that stops while it commits leaves such "+
+			"a tail, and so does a forger. The blocks before it passed every check.\n",
+			r.Certified+1, r.Height, r.UncertifiedTxs, r.Committed-r.UncertifiedTxs)
+	}
 }
 
 func newVerifyCommand() *cobra.Command {
@@ -34,7 +50,9 @@ func newVerifyCommand() *cobra.Command {
 		Use:   "verify --dir D/replica-I",
 		Short: "Audit a stopped replica's ledger",
 		Long: `Reads every retained block and checks the hash chain, the Merkle roots and the
-certificates. It needs no secret key. The exit status is 1 at the first fault.`,
+certificates. It needs no secret key and writes nothing. The exit status is 1 at
+the first fault. The newest blocks may lack a certificate, which is no fault, but
+they are then reported as an uncertified tail.`,
 		Example: `  mib verify --dir demo/replica-0`,
 		Args:    refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -46,10 +64,7 @@ certificates. It needs no secret key. The exit status is 1 at the first fault.`,
 				return err
 			}
 			p := newPrinter(cmd, asJSON)
-			return p.only(report, func() {
-				p.printf("The ledger of replica %d is sound: %d transactions (retained from index %d), height %d (certified to %d), head %s\n",
-					report.Replica, report.Committed, report.FirstIndex, report.Height, report.Certified, report.HeadHash)
-			})
+			return p.only(report, func() { report.print(p) })
 		},
 	}
 	addDirFlag(cmd, &dir, "the replica's `FOLDER`")
@@ -65,7 +80,7 @@ func audit(cmd *cobra.Command, dir string) (report auditReport, err error) {
 	c := r.Cluster
 	l, err := ledger.Open(r.DataDir, ledger.Options{
 		Cluster: c.ID, Replica: r.Index, DuplicateWindow: uint64(c.DuplicateWindow),
-		MemoryBytes: auditMemory, Logger: slog.New(slog.DiscardHandler),
+		MemoryBytes: auditMemory, ReadOnly: true,
 	})
 	if err != nil {
 		return report, err
@@ -79,8 +94,17 @@ func audit(cmd *cobra.Command, dir string) (report auditReport, err error) {
 	if err != nil {
 		return report, err
 	}
+	certifiedEnd := state.Head.End()
+	if state.Certified < state.Head.Height {
+		first, _, err := l.Header(state.Certified + 1)
+		if err != nil {
+			return report, err
+		}
+		certifiedEnd = first.FirstIndex
+	}
 	return auditReport{
 		Replica: r.Index, Height: state.Head.Height, HeadHash: state.Head.Hash(),
 		Certified: state.Certified, Committed: state.Head.End(), FirstIndex: state.FirstIndex, Checked: found.Transactions,
+		Uncertified: state.Head.Height - state.Certified, UncertifiedTxs: state.Head.End() - certifiedEnd,
 	}, nil
 }
