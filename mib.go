@@ -54,7 +54,9 @@ func Start(dir string, o Options) (*Replica, error) {
 		return nil, err
 	}
 	r := &Replica{done: make(chan struct{})}
-	r.pipeline, err = pipeline.Start(pipeline.Config{Replica: settings, Rejoin: o.Rejoin, Misbehave: o.Misbehave, Logger: o.Logger})
+	r.pipeline, err = pipeline.Start(pipeline.Config{
+		Replica: settings, Rejoin: o.Rejoin, Misbehave: o.Misbehave, Adversary: labAdversary{}, Logger: o.Logger,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package pipeline
 
 import (
-	"fmt"
 	"os"
 	"runtime/debug"
 
@@ -14,10 +13,9 @@ import (
 
 const (
 	megabyte = 1 << 20
-	// The program, its stacks and the runtime.
+	// The program, its stacks and the runtime. The rest of config.MinMemoryMB is
+	// the least that the queues, caches and epochs can work with.
 	baseBytes = 32 * megabyte
-	// The least that the queues, caches and epochs can work with.
-	leastWorkingBytes = 96 * megabyte
 	// A proposal exists as shards, ciphertext and plaintext, at most about this
 	// many times its size at once.
 	proposalCopies = 3
@@ -38,12 +36,10 @@ type budget struct {
 
 func newBudget(r *config.Replica) (budget, error) {
 	c := r.Cluster
-	fixed := window.Bytes(c.DuplicateWindow) + baseBytes
-	working := r.MemoryMB*megabyte - fixed
-	if working < leastWorkingBytes {
-		return budget{}, fmt.Errorf("memory_mb = %d is too small for a duplicate window of %d transactions: set it to at least %d",
-			r.MemoryMB, c.DuplicateWindow, (fixed+leastWorkingBytes)/megabyte+1)
+	if err := c.CheckMemory(r.MemoryMB); err != nil {
+		return budget{}, err
 	}
+	working := r.MemoryMB*megabyte - window.Bytes(c.DuplicateWindow) - baseBytes
 	perPeer := working / (c.N - 1)
 	b := budget{
 		heap:        int64(working) * 3 / 4, // Pebble's share may lie outside it

@@ -2,26 +2,36 @@ package pipeline
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/lab/byzantine"
 )
 
+// An Adversary carries out Config.Misbehave. The root package supplies one, so
+// that the pipeline holds no Byzantine code.
+type Adversary interface {
+	// Wrap returns the network that the core is to send through instead of inner.
+	Wrap(mode string, cfg core.Config, inner core.Network) (core.Network, error)
+}
+
 // misbehave wraps the core's output in an adversary.
-func misbehave(mode string, cfg core.Config, inner core.Network) (core.Network, error) {
-	if modes := byzantine.Modes(); !slices.Contains(modes, mode) {
-		return nil, fmt.Errorf("unknown misbehaviour %q: choose one of %s", mode, strings.Join(modes, ", "))
+func misbehave(c Config, cfg core.Config, inner core.Network) (core.Network, error) {
+	if c.Adversary == nil {
+		return nil, fmt.Errorf("misbehaviour %q needs Config.Adversary: start the replica with mib.Start", c.Misbehave)
 	}
-	return byzantine.Wrap(mode, cfg, inner)
+	return c.Adversary.Wrap(c.Misbehave, cfg, inner)
+}
+
+// A ticker is a network that may speak of its own accord.
+type ticker interface {
+	Ticks() bool
+	Tick()
 }
 
 // unprompted returns when an adversary speaks of its own accord, and what the
 // loop calls then. For any other network the channel is nil.
 func unprompted(network core.Network) (<-chan time.Time, func()) {
-	if a, ok := network.(*byzantine.Adversary); ok && a.Ticks() {
+	if a, ok := network.(ticker); ok && a.Ticks() {
 		return time.Tick(time.Millisecond), a.Tick
 	}
 	return nil, nil

@@ -23,29 +23,32 @@ type Config struct {
 	// Rejoin starts a replica whose data folder is lost, or is a copy of a
 	// peer's. It counts among the f faulty until the open epochs have passed.
 	Rejoin bool
-	// Misbehave names a Byzantine behaviour, for tests.
+	// Misbehave names a Byzantine behaviour, for tests, which Adversary carries out.
 	Misbehave string
+	Adversary Adversary
 	Logger    *slog.Logger // nil is silent
 }
 
 // Replica is a running replica.
 type Replica struct {
-	self    int
-	log     *slog.Logger
-	ledger  *ledger.Ledger
-	started time.Time
+	self      int
+	tolerated int // f
+	log       *slog.Logger
+	ledger    *ledger.Ledger
+	started   time.Time
 
 	// mu is held by the loop while it works, and guards all down to stopped.
-	mu      sync.Mutex
-	core    *core.Core
-	window  *window.Window
-	links   *links
-	network core.Network // links, or an adversary in front of them
-	disk    *disk
-	faults  *faultLog
-	waiters waiters
-	alarms  alarms
-	stopped bool
+	mu       sync.Mutex
+	core     *core.Core
+	window   *window.Window
+	links    *links
+	network  core.Network // links, or an adversary in front of them
+	disk     *disk
+	faults   *faultLog
+	waiters  waiters
+	alarms   alarms
+	reported map[string]string // reasons by state, from Report
+	stopped  bool
 
 	inbox   inbox
 	workers *workers

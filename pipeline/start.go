@@ -29,7 +29,8 @@ func Start(c Config) (*Replica, error) {
 	}
 	n := c.Replica.Cluster.N
 	r := &Replica{
-		self: c.Replica.Index, log: c.Logger, started: time.Now(), links: newLinks(n, c.Logger), faults: newFaultLog(n, c.Logger),
+		self: c.Replica.Index, tolerated: c.Replica.Cluster.F,
+		log: c.Logger, started: time.Now(), links: newLinks(n, c.Logger), faults: newFaultLog(n, c.Logger),
 		waiters: waiters{}, inbox: inbox{signal: make(chan struct{}, 1)}, room: room{limit: b.mempool},
 		stop: make(chan struct{}), done: make(chan struct{}),
 	}
@@ -80,7 +81,7 @@ func (r *Replica) recover(c Config, b budget) error {
 	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
 	var err error
 	if c.Misbehave != "" {
-		if cfg.Network, err = misbehave(c.Misbehave, cfg, r.links); err != nil {
+		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {
 			return err
 		}
 		r.log.Warn("THIS REPLICA IS BYZANTINE ON PURPOSE AND COUNTS AMONG THE f FAULTY ONES", "misbehave", c.Misbehave)

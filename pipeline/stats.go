@@ -1,9 +1,19 @@
 package pipeline
 
-import "time"
+import (
+	"time"
+
+	"github.com/mibft/mib/internal/buildinfo"
+)
 
 // Stats is a snapshot of a replica. Counters start at zero with the process.
 type Stats struct {
+	// State is "ready" if the replica can commit now. Any other word comes with
+	// a sentence in Unready that says why not.
+	State, Unready string
+	Version        string // of MiB
+	Generation     uint64 // of the cluster's members, from 0
+
 	Height     uint64 // the last durable block
 	Committed  uint64 // transactions in the log
 	Certified  uint64 // every block up to here has its certificate
@@ -84,6 +94,8 @@ func (r *Replica) Stats() Stats {
 			s.Peers[i] = r.peerStats(i)
 		}
 	}
+	s.Version = buildinfo.Version()
+	s.State, s.Unready = r.assess(&s)
 	return s
 }
 

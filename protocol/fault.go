@@ -25,3 +25,11 @@ const (
 	BadBlock           FaultKind = "bad-block"            // a served block that its certificate does not cover
 	BeyondWindow       FaultKind = "beyond-window"        // an epoch that the receiver had not admitted
 )
+
+// FaultKinds lists every kind above.
+func FaultKinds() []FaultKind {
+	return []FaultKind{
+		Malformed, WrongRole, Equivocation, BadProof, BadCodeword, BadCiphertext, BadBatch,
+		BadCoinShare, BadDecryptionShare, BadSignature, BadBlock, BeyondWindow,
+	}
+}

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/mibft/mib/client"
+	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 	"github.com/mibft/mib/internal/lab/localcluster/clustertest"
 )
@@ -261,7 +262,7 @@ func TestReplicaProcessesWithTLSAndAToken(t *testing.T) {
 	s := newShell(t)
 	// A wildcard asks for both; the replicas are then put back on loopback.
 	s.ok("init", "--dir", "c", "--base-port", freeBase(), "--listen", "0.0.0.0", "--profile", "small",
-		"--memory-mb", strconv.Itoa(setup.LeastMemoryMB(1<<20)))
+		"--memory-mb", strconv.Itoa(config.LeastMemoryMB(1<<20)))
 	for i := range 5 {
 		file := fmt.Sprintf("c/replica-%d/replica.toml", i)
 		s.write(file, strings.ReplaceAll(string(must(os.ReadFile(s.path(file)))), "0.0.0.0", "127.0.0.1"))

@@ -1,15 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/mibft/mib/internal/buildinfo"
 )
 
 // version is set for a release with -ldflags "-X main.version=v1.2.3".
 var version string
+
+func init() { buildinfo.Stamp = version }
 
 type versionReport struct {
 	Version  string `json:"version"`
@@ -19,16 +22,14 @@ type versionReport struct {
 }
 
 func buildVersion() versionReport {
-	report := versionReport{Version: version, Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
+	report := versionReport{Version: buildinfo.Version(), Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
 	if info, ok := debug.ReadBuildInfo(); ok {
-		report.Version = cmp.Or(report.Version, info.Main.Version)
 		for _, setting := range info.Settings {
 			if setting.Key == "vcs.revision" {
 				report.Commit = setting.Value
 			}
 		}
 	}
-	report.Version = cmp.Or(report.Version, "(devel)")
 	return report
 }
 

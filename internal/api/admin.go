@@ -46,9 +46,8 @@ func (s *service) getHealth(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *service) getReady(w http.ResponseWriter, r *http.Request) error {
-	stats := s.Backend.Stats()
-	if err := s.readiness(&stats); err != nil {
-		return refuse(http.StatusServiceUnavailable, "not ready: %v", err)
+	if reason := s.Backend.Stats().Unready; reason != "" {
+		return refuse(http.StatusServiceUnavailable, "not ready: %s", reason)
 	}
 	return s.getHealth(w, r)
 }

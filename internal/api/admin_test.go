@@ -22,15 +22,11 @@ func statsWithPeers(connected int) pipeline.Stats {
 func TestReadiness(t *testing.T) {
 	f := newFixture(t)
 	ready := f.AdminURL() + "/readyz"
-	f.setStats(statsWithPeers(3))
+	f.setStats(pipeline.Stats{State: "no_quorum", Unready: "3 peers are connected and 4 are needed"})
 	f.get(f.AdminURL() + "/healthz").is(200)
 	f.get(ready).refuses(503, "3 peers are connected and 4 are needed")
-	stats := statsWithPeers(4)
-	f.setStats(stats)
+	f.setStats(pipeline.Stats{State: "ready"})
 	f.get(ready).is(200)
-	stats.CatchingUp = true
-	f.setStats(stats)
-	f.get(ready).refuses(503, "catching up")
 }
 
 func TestStatusAndRecent(t *testing.T) {
@@ -67,6 +63,7 @@ func TestMetricsAreServedAndDocumented(t *testing.T) {
 		`mib_peer_faults_total{kind="bad shard",peer="2"} 16`,
 		`mib_stage_duration_seconds_bucket{stage="agree",le="0.001"} 2`,
 		`mib_http_refusals_total{status="404"} 1`,
+		`mib_peer_faults_total{kind="equivocation",peer="1"} 0`,
 		`go_memstats_mallocs_total `,
 		`process_cpu_seconds_total `,
 	} {

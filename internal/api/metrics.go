@@ -1,12 +1,14 @@
 package api
 
 import (
+	"maps"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/mibft/mib/pipeline"
+	"github.com/mibft/mib/protocol"
 )
 
 func newRefusalCounter() *prometheus.CounterVec {
@@ -40,7 +42,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	stats, cluster, m := c.Backend.Stats(), c.Replica.Cluster, samples(out)
 	m.gauge("info", "The replica's identity.", 1, "replica", strconv.Itoa(c.Replica.Index),
 		"protocol", cluster.Protocol.Name, "n", strconv.Itoa(cluster.N), "f", strconv.Itoa(cluster.F))
-	m.gauge("ready", "1 if /readyz answers 200.", truth(c.readiness(&stats) == nil))
+	m.gauge("ready", "1 if /readyz answers 200.", truth(stats.Unready == ""))
+	m.gauge("state", "Always 1; the label is the state that /v1/status gives.", 1, "state", stats.State)
+	m.gauge("build_info", "Always 1; the label is the version of MiB.", 1, "version", stats.Version)
 	m.gauge("http_connections", "Open connections to the client API.", float64(len(c.clients.slots)))
 	m.gauge("http_followers", "Streams that follow the log.", float64(c.followers.Load()))
 	m.gauge("peers_connected", "Peers with a live connection.", float64(connectedPeers(&stats)))
@@ -109,7 +113,13 @@ func (m samples) peer(replica string, p pipeline.PeerStats) {
 	m.counter("peer_received_bytes_total", "Bytes received from the peer.", p.BytesReceived, "peer", replica)
 	m.gauge("peer_queued_bytes", "Bytes that wait to be sent to the peer.", float64(p.QueuedBytes), "peer", replica)
 	m.gauge("peer_rtt_seconds", "Round-trip time to the peer.", p.RTT.Seconds(), "peer", replica)
-	for kind, count := range p.Faults {
+	// A series that began at 1 would show Prometheus no increase at the first fault.
+	faults := map[string]uint64{}
+	for _, kind := range protocol.FaultKinds() {
+		faults[string(kind)] = 0
+	}
+	maps.Copy(faults, p.Faults)
+	for kind, count := range faults {
 		m.counter("peer_faults_total", "Provable faults of the peer, by kind.", count, "peer", replica, "kind", kind)
 	}
 }

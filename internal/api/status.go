@@ -3,7 +3,6 @@ package api
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -32,21 +31,6 @@ func connectedPeers(stats *pipeline.Stats) (count int) {
 	return count
 }
 
-// readiness says why a submission here would not commit promptly, or nil.
-func (s *service) readiness(stats *pipeline.Stats) error {
-	cluster := s.Replica.Cluster
-	connected, needed := connectedPeers(stats), cluster.N-cluster.F-1
-	switch {
-	case stats.Stranded:
-		return errors.New("the peers no longer retain the blocks that this replica lacks; copy a peer's data folder and start with --rejoin")
-	case connected < needed:
-		return fmt.Errorf("%d peers are connected and %d are needed", connected, needed)
-	case stats.CatchingUp:
-		return fmt.Errorf("catching up, now at height %d", stats.Height)
-	}
-	return nil
-}
-
 func (s *service) getStatus(w http.ResponseWriter, _ *http.Request) error {
 	cluster, stats, state := s.Replica.Cluster, s.Backend.Stats(), s.ledger.State()
 	status := types.Status{
@@ -54,7 +38,7 @@ func (s *service) getStatus(w http.ResponseWriter, _ *http.Request) error {
 		Height: state.Head.Height, Committed: state.Head.End(), HeadHash: state.Head.Hash(),
 		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
 		PeersConnected: connectedPeers(&stats), CatchingUp: stats.CatchingUp, Stranded: stats.Stranded,
-		Ready:            s.readiness(&stats) == nil,
+		Ready:            stats.Unready == "",
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
 		Peers: s.peers(&stats),

@@ -14,7 +14,6 @@ import (
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/config"
-	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/protocol"
 )
 
@@ -67,10 +66,6 @@ func (o *Options) applyProfile() error {
 	}
 	return nil
 }
-
-// LeastMemoryMB is the smallest budget with which a replica starts: its
-// duplicate window, and 128 MiB for the rest.
-func LeastMemoryMB(duplicateWindow int) int { return window.Bytes(duplicateWindow)>>20 + 1 + 128 }
 
 // A plan is a checked cluster that is not yet on disk.
 type plan struct {
@@ -138,7 +133,7 @@ func (p *plan) configure(o Options, places []placement, exposed bool) error {
 	shared.MemoryMB = cmp.Or(o.MemoryMB, shared.MemoryMB)
 	shared.RetainMB, shared.BatchTxs = o.RetainMB, o.BatchTxs
 	shared.InsecureNoTLS, shared.InsecureNoToken = o.NoTLS, o.NoToken
-	if least := LeastMemoryMB(p.cluster.DuplicateWindow); shared.MemoryMB < least {
+	if least := config.LeastMemoryMB(p.cluster.DuplicateWindow); shared.MemoryMB < least {
 		return fmt.Errorf("memory_mb = %d is too small for a duplicate window of %d transactions: give --memory-mb %d or more, or a smaller --duplicate-window",
 			shared.MemoryMB, p.cluster.DuplicateWindow, least)
 	}

@@ -90,7 +90,7 @@ func Verify(ctx context.Context, binary, dir string) (committed uint64, err erro
 }
 
 var (
-	accusation = regexp.MustCompile(`a peer is faulty.* peer=(\d+).*|(?m:^mib_peer_faults_total\{.*peer="(\d+)".*)`)
+	accusation = regexp.MustCompile(`a peer is faulty.* peer=(\d+).*|(?m:^mib_peer_faults_total\{.*peer="(\d+)"\} [1-9].*)`)
 	trouble    = regexp.MustCompile(`(?m)^(panic: |fatal error: |WARNING: DATA RACE|.*http: panic serving).*`)
 )
 

@@ -1,0 +1,91 @@
+package pipeline
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// stateReady is the state of a replica that can commit now.
+const stateReady = "ready"
+
+// A hindrance is one way of not being ready. Its cause says what is wrong and
+// what to do about it, or is empty if nothing is. It runs under the loop's lock.
+type hindrance struct {
+	state string
+	cause func(*Replica, *Stats) string
+}
+
+// hindrances are in order of gravity: the first that holds names the replica's
+// state. docs/operations.md explains each word.
+var hindrances = []hindrance{
+	{"stopped", whyStopped},
+	{"stranded", whyStranded},
+	{"no_quorum", whyNoQuorum},
+	{"catching_up", whyCatchingUp},
+}
+
+// assess is the one judge of readiness, for /readyz, the status and the metrics alike.
+func (r *Replica) assess(s *Stats) (state, reason string) {
+	if len(r.reported) > 0 && !r.stopped {
+		state = slices.Min(slices.Collect(maps.Keys(r.reported)))
+		return state, r.reported[state]
+	}
+	for _, h := range hindrances {
+		if reason := h.cause(r, s); reason != "" {
+			return h.state, reason
+		}
+	}
+	return stateReady, ""
+}
+
+// Report makes the replica unready for a reason that lies outside the pipeline,
+// such as its application. State is one word. An empty reason takes it back.
+func (r *Replica) Report(state, reason string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if reason == "" {
+		delete(r.reported, state)
+		return
+	}
+	if r.reported == nil {
+		r.reported = map[string]string{}
+	}
+	r.reported[state] = reason
+}
+
+func whyStopped(r *Replica, _ *Stats) string {
+	if !r.stopped {
+		return ""
+	}
+	return "the replica has stopped; its log has the cause"
+}
+
+func whyStranded(_ *Replica, s *Stats) string {
+	if !s.Stranded {
+		return ""
+	}
+	return "the peers no longer retain the blocks that this replica lacks; copy a peer's data folder and start with --rejoin"
+}
+
+func whyNoQuorum(r *Replica, s *Stats) string {
+	var absent []int
+	for i, peer := range s.Peers {
+		if i != r.self && !peer.Connected {
+			absent = append(absent, i)
+		}
+	}
+	if len(absent) <= r.tolerated {
+		return ""
+	}
+	peers := len(s.Peers) - 1
+	return fmt.Sprintf("%d peers are connected and %d are needed; check that replicas %v run and that UDP reaches them",
+		peers-len(absent), peers-r.tolerated, absent)
+}
+
+func whyCatchingUp(_ *Replica, s *Stats) string {
+	if !s.CatchingUp {
+		return ""
+	}
+	return fmt.Sprintf("catching up, now at height %d", s.Height)
+}
