@@ -67,11 +67,25 @@ func (s Spec) Faults(n, f int) (int, error) {
 	case n > MaxReplicas:
 		return 0, fmt.Errorf("n=%d is too many: a cluster has at most %d replicas", n, MaxReplicas)
 	case n <= s.Resilience:
-		return 0, fmt.Errorf("n=%d is too few: %s needs n ≥ %df+1, so use at least %d replicas", n, s.Name, s.Resilience, s.Resilience+1)
+		return 0, fmt.Errorf("n=%d is too few: %s needs n ≥ %df+1, so use at least %d replicas%s", n, s.Name, s.Resilience, s.Resilience+1, alternative(n, 1))
 	case f < 0 || f > most:
-		return 0, fmt.Errorf("f=%d is impossible: %s needs n ≥ %df+1, so with n=%d use an f from 1 to %d", f, s.Name, s.Resilience, n, most)
+		return 0, fmt.Errorf("f=%d is impossible: %s needs n ≥ %df+1, so with n=%d use an f from 1 to %d%s", f, s.Name, s.Resilience, n, most, alternative(n, f))
 	case f == 0:
 		return most, nil
 	}
 	return f, nil
+}
+
+// alternative names the most demanding protocol, if any, in which n replicas tolerate f.
+func alternative(n, f int) string {
+	var best Spec
+	for _, spec := range All {
+		if f > 0 && f <= (n-1)/spec.Resilience && spec.Resilience > best.Resilience {
+			best = spec
+		}
+	}
+	if best.Name == "" {
+		return ""
+	}
+	return fmt.Sprintf(", or --protocol %s, which needs n ≥ %df+1", best.Name, best.Resilience)
 }
