@@ -92,6 +92,13 @@ func (p *plan) install(dir string, progress func(done, total int) error) error {
 			}
 		}
 	}
+	if p.token != "" {
+		ignore, err := keepTokenFromGit(dir)
+		if err != nil {
+			return err
+		}
+		shared = append(ignore, shared...)
+	}
 	for _, f := range shared {
 		names = append(names, f.name)
 	}
@@ -154,7 +161,7 @@ func (p *plan) writeReplica(dir string, i int, shared []file) error {
 	}); err != nil {
 		return err
 	}
-	files := append([]file{{config.ReplicaFile, p.settings[i].TOML(), 0o644}}, shared...)
+	files := append([]file{ignoreFolder, {config.ReplicaFile, p.settings[i].TOML(), 0o644}}, shared...)
 	if p.certificates != nil {
 		files = append(files, file{config.CertFile, p.certificates[i].cert, 0o644}, file{config.CertKeyFile, p.certificates[i].key, 0o600})
 	}
