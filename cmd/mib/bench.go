@@ -32,7 +32,7 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 		Example: `  mib bench
   mib bench --rate 2000 --duration 10s
   mib bench --protocol mib7 --n 8 --batch 5000 --byzantine 1 --json
-  mib bench --cluster cluster/cluster.toml`,
+  mib bench --cluster demo`,
 		Args: refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := checkBenchFlags(cmd, o); err != nil {
@@ -60,7 +60,7 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 	flags.IntVar(&o.Procs, "procs", 0, "GOMAXPROCS of a replica (default: cores/n, at least 1)")
 	flags.StringVar(&o.Dir, "dir", "", "where to make the temporary folder, and so which disk to measure (default: the system's)")
 	flags.StringVar(&o.ProfileDir, "profile-dir", "", "write each replica's CPU and allocation profiles here")
-	flags.StringVar(&o.ClusterFile, "cluster", "", "load the deployed cluster of this cluster.toml")
+	flags.StringVar(&o.ClusterFile, "cluster", "", "load the deployed cluster of this cluster.toml `FILE`, or its folder")
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
 }
@@ -75,7 +75,7 @@ func checkBenchFlags(cmd *cobra.Command, o bench.Options) error {
 	}
 	switch {
 	case given("cluster") && o.ClusterFile == "":
-		return errors.New("--cluster is empty: give the path of a cluster.toml")
+		return errors.New("--cluster is empty: give the path of a cluster.toml or of its folder")
 	case given("misbehave") && !given("byzantine"):
 		return errors.New("--misbehave applies to Byzantine replicas: add --byzantine 1")
 	}
@@ -86,6 +86,7 @@ func runBench(cmd *cobra.Command, o bench.Options, asJSON bool) (err error) {
 	if o.Binary, err = os.Executable(); err != nil {
 		return fmt.Errorf("cannot find this program to start replicas with: %w", err)
 	}
+	o.ClusterFile = clusterFileAt(o.ClusterFile)
 	o.Progress = cmd.ErrOrStderr()
 	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()

@@ -36,10 +36,12 @@ func must[T any](value T, err error) T {
 // A shell runs the real binary in a folder of its own.
 type shell struct {
 	*testing.T
-	dir, stdin string
+	dir, home, cluster, stdin string
 }
 
-func newShell(t *testing.T) shell { return shell{T: t, dir: t.TempDir()} }
+func newShell(t *testing.T) shell {
+	return shell{T: t, dir: t.TempDir(), home: t.TempDir(), cluster: "c"}
+}
 
 func (s shell) with(stdin string) shell { s.stdin = stdin; return s }
 
@@ -53,7 +55,8 @@ func (s shell) command(args ...string) *exec.Cmd {
 	s.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, binary, args...)
 	cmd.Dir, cmd.Stdin, cmd.Stderr = s.dir, strings.NewReader(s.stdin), new(bytes.Buffer)
-	cmd.Env = append(os.Environ(), "TMPDIR="+s.dir, "MIB_CLUSTER=c", "MIB_TOKEN=", "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(os.Environ(), "TMPDIR="+s.dir, "HOME="+s.home, "XDG_CACHE_HOME=",
+		"MIB_CLUSTER="+s.cluster, "MIB_TOKEN=", "GORACE=atexit_sleep_ms=0")
 	return cmd
 }
 
@@ -73,7 +76,8 @@ func (s shell) fails(want string, args ...string) {
 	cmd := s.command(args...)
 	_ = cmd.Run()
 	lines := slices.DeleteFunc(slices.Collect(strings.Lines(fmt.Sprint(cmd.Stderr))), func(line string) bool {
-		return strings.Contains(line, "so far") || strings.Contains(line, "waiting for") || strings.Contains(line, "level=")
+		return strings.Contains(line, "so far") || strings.Contains(line, "waiting for") || strings.Contains(line, "level=") ||
+			strings.HasPrefix(line, "note: ")
 	})
 	if cmd.ProcessState.ExitCode() != 1 || len(lines) != 1 || !strings.HasPrefix(lines[0], "mib: ") || !strings.Contains(lines[0], want) {
 		s.Errorf("mib %q: %v; want one line with %q, got:\n%s", args, cmd.ProcessState, want, cmd.Stderr)
@@ -139,11 +143,13 @@ func TestMistakesGetOneClearLine(t *testing.T) {
 		"init":                         "--dir is missing",
 		"init --dir c":                 "never overwritten",
 		"init --dir x --n 5":           "at least 6 replicas",
+		"init --dir x --n 4":           "or --protocol beat",
+		"init --dir x --n 7 --f 2":     "or --protocol beat",
 		"init --dir x --n 0":           "--n 0 is impossible",
 		"init --dir x --n 257":         "at most 256",
 		"init --dir x --f 2":           "an f from 1 to 1",
 		"init --dir x --hosts a,b":     "2 entries for n=6",
-		"dev --protocol mib7 --n 6":    "at least 8 replicas",
+		"dev --protocol mib7 --n 6":    "at least 8 replicas, or --protocol mib5",
 		"dev --dir c --n 11":           "made with --n 6",
 		"run --dir c":                  "such as D/replica-0",
 		"run --dir c --log-level loud": "choose debug",
@@ -157,7 +163,7 @@ func TestMistakesGetOneClearLine(t *testing.T) {
 		"submit --file latin1":         "line 2: not UTF-8",
 		"submit --file long a":         "not both",
 		"receipt":                      "either one index or --check",
-		"receipt --check latin1":       "receipt 1: not the JSON",
+		"receipt --check latin1":       "receipt 1: line 1: not JSON",
 	} {
 		s.fails(want, strings.Fields(command)...)
 	}

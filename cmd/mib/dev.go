@@ -41,7 +41,9 @@ func newDevCommand() *cobra.Command {
 		Short: "Run a whole cluster on this machine, with no set-up",
 		Long: `Runs n real replicas in one process, on loopback, until interrupted. Without
 --dir the cluster lives in a temporary folder that is removed on exit. With it,
-the next run goes on with the same cluster and log.`,
+the next run goes on with the same cluster and log.
+
+While it runs, your other mib commands use it unless they are given a cluster.`,
 		Example: `  mib dev
   mib dev --protocol mib7 --n 8 --dir demo --base-port 9000`,
 		Args: refuseArguments,
@@ -81,6 +83,11 @@ func (f *devFlags) run(cmd *cobra.Command) (err error) {
 	summary := summarize(f.setup.Dir, cluster)
 	if err := awaitReady(group.ctx, cmd, summary.ClusterFile); err != nil || group.ctx.Err() != nil {
 		return err
+	}
+	if withdraw, err := announceDev(summary.ClusterFile); err != nil {
+		logger.Info("other commands will need --cluster", "error", err)
+	} else {
+		defer withdraw()
 	}
 	if err := printDevCluster(newPrinter(cmd, f.json), summary); err != nil {
 		return err

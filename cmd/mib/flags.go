@@ -1,14 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
@@ -16,7 +14,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
-	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 	"github.com/mibft/mib/protocol"
 )
@@ -90,6 +87,8 @@ func (l *logFlags) logger(cmd *cobra.Command) (*slog.Logger, error) {
 	return nil, fmt.Errorf("unknown --log-format %q: choose text or json", l.format)
 }
 
+const defaultClientTimeout = 30 * time.Second
+
 // clientFlags are those of the commands that talk to a cluster.
 type clientFlags struct {
 	cluster string
@@ -100,26 +99,30 @@ type clientFlags struct {
 
 func (f *clientFlags) add(cmd *cobra.Command, timeout time.Duration, jsonUsage string) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.cluster, "cluster", "", "the cluster.toml `FILE`, or its folder (default: $MIB_CLUSTER, else ./cluster.toml)")
+	flags.StringVar(&f.cluster, "cluster", "", "the cluster.toml `FILE`, or its folder (default: $MIB_CLUSTER, ./cluster.toml, or your running mib dev)")
 	flags.DurationVar(&f.timeout, "timeout", timeout, "give up after this long without a verified answer; 0 for no limit")
 	flags.BoolVar(&f.json, "json", false, jsonUsage)
 	cobra.CheckErr(cmd.MarkFlagFilename("cluster", "toml"))
 	f.log.add(cmd, "warn")
 }
 
-func (f *clientFlags) clusterFile() string {
-	path := cmp.Or(f.cluster, os.Getenv("MIB_CLUSTER"), config.ClusterFile)
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return filepath.Join(path, config.ClusterFile)
+// open returns a client, and tells the user while the cluster is out of its reach.
+func (f *clientFlags) open(cmd *cobra.Command, o client.Options) (*client.Client, error) {
+	c, err := f.openQuietly(cmd, o)
+	if err == nil {
+		noteOutages(cmd, c)
 	}
-	return path
+	return c, err
 }
 
-func (f *clientFlags) open(cmd *cobra.Command, o client.Options) (_ *client.Client, err error) {
+func (f *clientFlags) openQuietly(cmd *cobra.Command, o client.Options) (_ *client.Client, err error) {
 	if f.timeout < 0 {
 		return nil, fmt.Errorf("--timeout %s is negative: use 0 for no limit", f.timeout)
 	}
 	if o.Logger, err = f.log.logger(cmd); err != nil {
+		return nil, err
+	}
+	if err := f.locate(cmd); err != nil {
 		return nil, err
 	}
 	o.Timeout = f.timeout

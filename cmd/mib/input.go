@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -10,75 +9,71 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
-	"github.com/mibft/mib/internal/config/text"
 )
 
-// txInput is where mib submit finds its transactions.
-type txInput struct {
-	args []string
-	file string
-	raw  bool
+// An input is a file that the user named, or standard input.
+type input struct {
+	io.Reader
+	name string
 }
 
-// read hands each transaction over to put.
-func (in txInput) read(cmd *cobra.Command, put func([]byte)) error {
-	if len(in.args) > 0 {
-		return readArguments(in.args, put)
-	}
-	return withInput(cmd, in.file, func(source io.Reader) error {
-		if !in.raw {
-			return readCheckedLines(source, noteSpaces(cmd, put))
+// withInputs opens all the paths, so that a missing one is found before any is
+// used. "-" is standard input.
+func withInputs(cmd *cobra.Command, paths []string, use func([]input) error) error {
+	var inputs []input
+	stdinTaken := false
+	for _, path := range paths {
+		if path == "-" {
+			if stdinTaken {
+				return usageError(cmd, errors.New("standard input is named twice, and can be read only once"))
+			}
+			if stdinTaken = true; isTerminal(cmd.InOrStdin()) {
+				cmd.PrintErrln("Reading from the terminal; Ctrl-D ends the input.")
+			}
+			inputs = append(inputs, input{cmd.InOrStdin(), "standard input"})
+			continue
 		}
-		tx, err := readRaw(source)
-		if err == nil {
-			put(tx)
-		}
-		return err
-	})
-}
-
-// noteSpaces says once that trailing spaces count, since an editor hides them.
-func noteSpaces(cmd *cobra.Command, put func([]byte)) func([]byte) {
-	count, noted := 0, false
-	return func(tx []byte) {
-		count++
-		if last := tx[len(tx)-1]; !noted && (last == ' ' || last == '\t') {
-			noted = true
-			cmd.PrintErrf("note: transaction %d ends in white space, which is part of it\n", count)
-		}
-		put(tx)
-	}
-}
-
-// withInput opens a file, or standard input for "-", and names it in errors.
-func withInput(cmd *cobra.Command, path string, use func(io.Reader) error) error {
-	source, name := cmd.InOrStdin(), "standard input"
-	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
 			return err
 		}
 		defer func() { _ = file.Close() }()
-		source, name = file, path
-	} else if isTerminal(source) {
-		cmd.PrintErrln("Reading from the terminal; Ctrl-D ends the input.")
+		inputs = append(inputs, input{file, path})
 	}
-	if err := use(source); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	return nil
+	return use(inputs)
 }
 
-func readArguments(args []string, put func([]byte)) error {
-	for i, arg := range args {
-		if arg == "" {
-			return fmt.Errorf("argument %d is empty: a transaction has 1 to %d bytes", i+1, client.MaxTxSize)
+// eachInput reads the paths in turn, and names the one at fault in an error.
+func eachInput(cmd *cobra.Command, paths []string, read func(input) error) error {
+	return withInputs(cmd, paths, func(inputs []input) error {
+		for _, in := range inputs {
+			if err := read(in); err != nil {
+				return in.blame(err)
+			}
 		}
+		return nil
+	})
+}
+
+func (in input) blame(err error) error { return fmt.Errorf("%s: %w", in.name, err) }
+
+// preview reads a regular file and rewinds it. It reports false of a pipe or a
+// terminal, which it leaves unread.
+func (in input) preview(read func() error) (bool, error) {
+	file, ok := in.Reader.(*os.File)
+	if !ok {
+		return false, nil
 	}
-	for _, arg := range args {
-		put([]byte(arg))
+	info, statErr := file.Stat()
+	start, err := file.Seek(0, io.SeekCurrent)
+	if err != nil || statErr != nil || !info.Mode().IsRegular() {
+		return false, nil
 	}
-	return nil
+	if err := read(); err != nil {
+		return true, err
+	}
+	_, err = file.Seek(start, io.SeekStart)
+	return true, err
 }
 
 func readRaw(source io.Reader) ([]byte, error) {
@@ -92,43 +87,4 @@ func readRaw(source io.Reader) ([]byte, error) {
 		return nil, fmt.Errorf("too large: a transaction has at most %d bytes; split it, or submit its hash", client.MaxTxSize)
 	}
 	return tx, nil
-}
-
-// readCheckedLines reads twice what can be, so that a bad line in a file stops
-// the command before anything is submitted.
-func readCheckedLines(source io.Reader, put func([]byte)) error {
-	if file, ok := source.(*os.File); ok {
-		info, statErr := file.Stat()
-		if start, err := file.Seek(0, io.SeekCurrent); err == nil && statErr == nil && info.Mode().IsRegular() {
-			if err := readLines(file, func([]byte) {}); err != nil {
-				return err
-			}
-			if _, err := file.Seek(start, io.SeekStart); err != nil {
-				return err
-			}
-		}
-	}
-	return readLines(source, func(line []byte) { put(bytes.Clone(line)) })
-}
-
-func readLines(source io.Reader, visit func(line []byte)) error {
-	lines := text.NewLines(source, client.MaxTxSize)
-	for found := false; ; {
-		line, err := lines.Next()
-		switch {
-		case errors.Is(err, io.EOF) && !found:
-			return errors.New("no transactions: give one a line, or as arguments")
-		case errors.Is(err, io.EOF):
-			return nil
-		case errors.Is(err, text.ErrEncoding):
-			return fmt.Errorf("%w, or use --raw to submit its bytes as one transaction", err)
-		case errors.Is(err, text.ErrLineTooLong):
-			return fmt.Errorf("%w for a transaction; split it, or submit its hash", err)
-		case err != nil:
-			return err
-		case !text.Blank(line):
-			found = true
-			visit(line)
-		}
-	}
 }

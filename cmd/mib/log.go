@@ -2,7 +2,12 @@ package main
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
+	"iter"
+	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -11,9 +16,12 @@ import (
 	"github.com/mibft/mib/internal/config/text"
 )
 
+// oldestAttempts bounds the search for the oldest transaction, which pruning moves.
+const oldestAttempts = 3
+
 type logRange struct {
-	from, limit uint64
-	follow      bool
+	from, tail, limit uint64
+	follow            bool
 }
 
 func newLogCommand() *cobra.Command {
@@ -24,13 +32,19 @@ func newLogCommand() *cobra.Command {
 		Short: "Print the committed transactions, verified",
 		Long: `Prints each transaction's index, a tab and its bytes, after checking its block's
 certificate and Merkle root. Backslashes and whatever is not printable are escaped,
-as in \n or \x00; --json has the exact bytes, in base64.`,
+as in \n or \x00; --json has the exact bytes, in base64.
+
+It starts at the oldest transaction that the replicas retain.`,
 		Example: `  mib log --cluster demo/cluster.toml
+  mib log --cluster demo/cluster.toml --tail 10
   mib log --cluster demo/cluster.toml --from 1000 --follow --json`,
 		Args: refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := refuseZero(cmd, "limit"); err != nil {
 				return err
+			}
+			if cmd.Flags().Changed("from") && cmd.Flags().Changed("tail") {
+				return usageError(cmd, errors.New("give --from or --tail, not both"))
 			}
 			c, err := f.open(cmd, client.Options{})
 			if err != nil {
@@ -42,7 +56,8 @@ as in \n or \x00; --json has the exact bytes, in base64.`,
 		},
 	}
 	f.add(cmd, defaultClientTimeout, "print one JSON object a line: index, height, id, tx")
-	cmd.Flags().Uint64Var(&r.from, "from", 0, "start at index `N`")
+	cmd.Flags().Uint64Var(&r.from, "from", 0, "start at index `N` (default: the oldest retained)")
+	cmd.Flags().Uint64Var(&r.tail, "tail", 0, "start with the last `N` transactions")
 	cmd.Flags().Uint64Var(&r.limit, "limit", 0, "stop after `M` transactions (default: no limit)")
 	cmd.Flags().BoolVarP(&r.follow, "follow", "f", false, "wait for new transactions, until interrupted")
 	return cmd
@@ -52,14 +67,15 @@ func (r logRange) print(cmd *cobra.Command, c *client.Client, p printer) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	var printed atomic.Uint64
-	entries := c.Follow(ctx, r.from)
 	if !r.follow {
-		entries = c.Read(ctx, r.from)
 		defer showProgress(cmd, func() string { return fmt.Sprintf("verified %d transactions so far", printed.Load()) })()
 	}
-	for entry, err := range entries {
+	for entry, err := range r.entries(ctx, cmd, c) {
 		if r.follow && ctx.Err() != nil {
 			return nil
+		}
+		if errors.Is(err, client.ErrPruned) {
+			return fmt.Errorf("%w; without --from, mib log starts at the oldest retained", err)
 		}
 		if err == nil {
 			err = p.result(entry, func() { p.printf("%d\t%s\n", entry.Index, text.Escape(entry.Tx)) })
@@ -72,4 +88,74 @@ func (r logRange) print(cmd *cobra.Command, c *client.Client, p printer) error {
 		}
 	}
 	return nil
+}
+
+func (r logRange) entries(ctx context.Context, cmd *cobra.Command, c *client.Client) iter.Seq2[client.Entry, error] {
+	read := c.Read
+	if r.follow {
+		read = c.Follow
+	}
+	if cmd.Flags().Changed("from") {
+		return read(ctx, r.from)
+	}
+	return func(yield func(client.Entry, error) bool) {
+		from, end, err := r.bounds(ctx, cmd, c)
+		if err != nil {
+			yield(client.Entry{}, err)
+			return
+		}
+		for entry, err := range read(ctx, from) {
+			if err == nil && entry.Index >= end || !yield(entry, err) {
+				return
+			}
+		}
+	}
+}
+
+// bounds returns the indexes to print when --from is not given.
+func (r logRange) bounds(ctx context.Context, cmd *cobra.Command, c *client.Client) (from, end uint64, err error) {
+	length, err := c.Length(ctx)
+	end = math.MaxUint64
+	if cmd.Flags().Changed("tail") {
+		if from = length - min(r.tail, length); !r.follow {
+			end = length
+		}
+	}
+	if err != nil || from == length {
+		return from, end, err
+	}
+	oldest, err := oldestRetained(ctx, c, from)
+	if err == nil && oldest > from {
+		cmd.PrintErrf("note: starting at index %d, as the replicas no longer retain what is before it\n", oldest)
+	}
+	return oldest, end, err
+}
+
+// oldestRetained returns the first index, at or after from, that a replica can
+// prove. Their claims are only candidates: of the f+1 lowest, one is honest.
+func oldestRetained(ctx context.Context, c *client.Client, from uint64) (uint64, error) {
+	err := tryReading(ctx, c, from)
+	for attempt := 0; attempt < oldestAttempts && errors.Is(err, client.ErrPruned); attempt++ {
+		var claims []uint64
+		for _, s := range c.Status(ctx) {
+			if s.FirstIndex > from {
+				claims = append(claims, s.FirstIndex)
+			}
+		}
+		slices.Sort(claims)
+		for _, claim := range claims[:min(len(claims), c.Cluster().F()+1)] {
+			if tryReading(ctx, c, claim) == nil {
+				return claim, nil
+			}
+		}
+	}
+	return from, err
+}
+
+// tryReading reads one transaction. Its receipt would not do, as it outlives the bytes.
+func tryReading(ctx context.Context, c *client.Client, index uint64) error {
+	for _, err := range c.Read(ctx, index) {
+		return err
+	}
+	return client.ErrNotFound
 }

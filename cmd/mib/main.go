@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
 		newVerifyCommand(), newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
 	)
+	guardRepeats(root)
 	return root
 }
 

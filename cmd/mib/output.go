@@ -3,18 +3,24 @@ package main
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"regexp"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 )
 
-const progressInterval = 3 * time.Second
+const (
+	progressInterval = 3 * time.Second
+	outputBuffer     = 64 << 10
+)
 
 // A printer buffers results. A failed write shows in flush.
 type printer struct {
@@ -23,7 +29,30 @@ type printer struct {
 }
 
 func newPrinter(cmd *cobra.Command, asJSON bool) printer {
-	return printer{bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10), asJSON}
+	return printer{bufio.NewWriterSize(cmd.OutOrStdout(), outputBuffer), asJSON}
+}
+
+// A sturdyOutput is standard output for a command whose work matters more than
+// what it prints. When the reader goes away, as head does, the rest is discarded.
+type sturdyOutput struct {
+	io.Writer
+	closed bool
+}
+
+func newSturdyPrinter(cmd *cobra.Command, asJSON bool) (printer, *sturdyOutput) {
+	signal.Ignore(syscall.SIGPIPE)
+	out := &sturdyOutput{Writer: cmd.OutOrStdout()}
+	return printer{bufio.NewWriterSize(out, outputBuffer), asJSON}, out
+}
+
+func (o *sturdyOutput) Write(data []byte) (int, error) {
+	if !o.closed {
+		n, err := o.Writer.Write(data)
+		if o.closed = errors.Is(err, syscall.EPIPE); !o.closed {
+			return n, err
+		}
+	}
+	return len(data), nil
 }
 
 func (p printer) printf(format string, args ...any) { _, _ = fmt.Fprintf(p.out, format, args...) }

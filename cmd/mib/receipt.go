@@ -2,10 +2,9 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -16,55 +15,66 @@ import (
 
 type receiptFlags struct {
 	clientFlags
-	check, txText, txFile string
-	tx                    []byte // nil if any transaction will do
+	files, txTexts, txFiles []string
+	txs                     []namedTx // none if any transaction will do
+}
+
+// A namedTx is a transaction for which the user expects a receipt.
+type namedTx struct {
+	id     client.Hash
+	flag   string // as it was given
+	proved bool
 }
 
 func newReceiptCommand() *cobra.Command {
 	var f receiptFlags
 	cmd := &cobra.Command{
-		Use:   "receipt (INDEX | --check FILE)",
+		Use:   "receipt (INDEX | --check FILE...)",
 		Short: "Fetch a receipt, or check saved ones offline",
 		Long: `A receipt proves that a transaction is at an index of the log. With an INDEX this
 fetches and verifies one, and --json prints it whole. With --check it verifies
-every receipt in a file against cluster.toml alone, without the network.
+every receipt in each file against cluster.toml alone, without the network.
 
-A receipt names its transaction by hash. Give --tx or --tx-file to check that too.`,
+A receipt names its transaction by hash. Give --tx or --tx-file to check that too.
+With several, each must have a receipt, and each receipt must be for one of them.`,
 		Example: `  mib receipt --cluster demo/cluster.toml 0 --json > receipt.json
   mib receipt --cluster demo/cluster.toml --check receipt.json --tx hello`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			offline := cmd.Flags().Changed("check")
 			if offline == (len(args) == 1) || len(args) > 1 {
-				return usageError(cmd, errors.New("give either one index or --check FILE"))
+				return usageError(cmd, errors.New("give either one index or --check FILE; each file needs its own --check"))
 			}
-			if err := f.loadTx(cmd); err != nil {
+			if err := f.loadTxs(cmd); err != nil {
 				return err
 			}
-			p := newPrinter(cmd, f.json)
+			p, _ := newSturdyPrinter(cmd, f.json)
 			if offline {
-				return cmp.Or(f.checkSaved(cmd, p), p.flush())
+				return cmp.Or(f.checkSaved(cmd, p), p.flush(), f.checkAllProved())
 			}
-			return cmp.Or(f.fetch(cmd, args[0], p), p.flush())
+			return cmp.Or(f.fetch(cmd, args[0], p), p.flush(), f.checkAllProved())
 		},
 	}
 	f.add(cmd, defaultClientTimeout, "print each verified receipt whole, as a line of JSON")
-	cmd.Flags().StringVar(&f.check, "check", "", "verify the receipts in this `FILE`; - is standard input")
-	cmd.Flags().StringVar(&f.txText, "tx", "", "the transaction that the receipt must be for")
-	cmd.Flags().StringVar(&f.txFile, "tx-file", "", "the same, as the untouched bytes of a `FILE`")
+	cmd.Flags().StringArrayVar(&f.files, "check", nil, "verify the receipts in this `FILE`, and in each further one given; - is standard input")
+	cmd.Flags().StringArrayVar(&f.txTexts, "tx", nil, "the `TEXT` of the transaction that the receipt must be for")
+	cmd.Flags().StringArrayVar(&f.txFiles, "tx-file", nil, "the same, as the untouched bytes of a `FILE`")
 	return cmd
 }
 
-func (f *receiptFlags) loadTx(cmd *cobra.Command) error {
-	switch given := cmd.Flags().Changed; {
-	case given("tx") && given("tx-file"):
-		return usageError(cmd, errors.New("give --tx or --tx-file, not both"))
-	case given("tx"):
-		f.tx = append([]byte{}, f.txText...)
-	case given("tx-file"):
-		return withInput(cmd, f.txFile, func(source io.Reader) (err error) {
-			f.tx, err = readRaw(source)
-			return err
-		})
+func (f *receiptFlags) loadTxs(cmd *cobra.Command) error {
+	for _, tx := range f.txTexts {
+		f.txs = append(f.txs, namedTx{id: client.TxID([]byte(tx)), flag: fmt.Sprintf("--tx %.60q", tx)})
+	}
+	return eachInput(cmd, f.txFiles, func(in input) error {
+		tx, err := readRaw(in)
+		f.txs = append(f.txs, namedTx{id: client.TxID(tx), flag: "--tx-file " + in.name})
+		return err
+	})
+}
+
+func (f *receiptFlags) checkAllProved() error {
+	if i := slices.IndexFunc(f.txs, func(tx namedTx) bool { return !tx.proved }); i >= 0 {
+		return fmt.Errorf("%w: no receipt is for %s: add its receipt with --check", client.ErrInvalid, f.txs[i].flag)
 	}
 	return nil
 }
@@ -87,54 +97,51 @@ func (f *receiptFlags) fetch(cmd *cobra.Command, arg string, p printer) error {
 	return f.verifyAndPrint(c.Cluster(), &receipt, p)
 }
 
-func (f *receiptFlags) verifyAndPrint(cluster *client.Cluster, r *client.Receipt, p printer) (err error) {
-	if f.tx != nil {
-		err = r.VerifyTx(cluster, f.tx)
-	} else {
-		err = r.Verify(cluster)
-	}
-	if err != nil {
+func (f *receiptFlags) verifyAndPrint(cluster *client.Cluster, r *client.Receipt, p printer) error {
+	if err := r.Verify(cluster); err != nil {
 		return err
+	}
+	expected := len(f.txs) == 0
+	for i := range f.txs {
+		if f.txs[i].id == r.ID {
+			f.txs[i].proved, expected = true, true
+		}
+	}
+	if !expected {
+		return fmt.Errorf("%w: the receipt is for another transaction", client.ErrInvalid)
 	}
 	return p.result(r, func() { p.printf("valid: index %d  height %d  id %s\n", r.Index, r.Height, r.ID) })
 }
 
 func (f *receiptFlags) checkSaved(cmd *cobra.Command, p printer) error {
+	if err := f.locate(cmd); err != nil {
+		return err
+	}
 	cluster, err := client.LoadCluster(f.clusterFile())
 	if err != nil {
 		return err
 	}
-	return withInput(cmd, f.check, func(source io.Reader) error {
-		// The limit is renewed for each receipt, and allows for the decoder's reading ahead.
-		limited := &io.LimitedReader{R: text.NewReader(source, client.MaxReceiptSize)}
-		decoder := json.NewDecoder(limited)
-		for number := 1; ; number++ {
-			limited.N = 2 * client.MaxReceiptSize
-			receipt, err := decodeReceipt(decoder)
-			switch {
-			case errors.Is(err, io.EOF) && number == 1:
-				return errors.New("no receipts: save some with mib submit --json or mib receipt --json")
-			case err != nil && limited.N == 0:
-				err = fmt.Errorf("larger than the limit of %d bytes", client.MaxReceiptSize)
-			case errors.Is(err, io.EOF):
-				return nil
-			case err == nil:
+	const remedy = "save receipts with mib submit --json or mib receipt --json"
+	return eachInput(cmd, f.files, func(in input) error {
+		checked := 0
+		err := text.EachJSONValue(in, client.MaxReceiptSize, func(_ int, value []byte) error {
+			receipt, err := client.ParseReceipt(value)
+			if err == nil {
 				err = f.verifyAndPrint(cluster, &receipt, p)
 			}
-			if err != nil {
-				return fmt.Errorf("receipt %d: %w", number, err)
+			if err == nil {
+				checked++
 			}
+			return err
+		})
+		switch {
+		case errors.Is(err, text.ErrNotJSON):
+			return fmt.Errorf("receipt %d: %w: %s", checked+1, err, remedy)
+		case err != nil:
+			return fmt.Errorf("receipt %d: %w", checked+1, err)
+		case checked == 0:
+			return errors.New("no receipts: " + remedy)
 		}
+		return nil
 	})
-}
-
-func decodeReceipt(decoder *json.Decoder) (client.Receipt, error) {
-	var raw json.RawMessage
-	switch err := decoder.Decode(&raw); {
-	case errors.Is(err, io.EOF):
-		return client.Receipt{}, err
-	case err != nil:
-		return client.Receipt{}, fmt.Errorf("not the JSON that mib submit --json prints: %w", err)
-	}
-	return client.ParseReceipt(raw)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"text/tabwriter"
 	"time"
 
@@ -22,7 +23,7 @@ since the cluster needs that many to commit.`,
 		Args:    refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// Each replica is asked once, so a stall is the only timeout.
-			c, err := f.open(cmd, client.Options{StallTimeout: cmp.Or(f.timeout, time.Hour)})
+			c, err := f.openQuietly(cmd, client.Options{StallTimeout: cmp.Or(f.timeout, time.Hour)})
 			if err != nil {
 				return err
 			}
@@ -51,12 +52,10 @@ type statusRow struct {
 
 func printStatus(p printer, cluster *client.Cluster, statuses []client.ReplicaStatus) error {
 	report := statusReport{Cluster: cluster.ID(), Protocol: cluster.Protocol(), N: cluster.N(), F: cluster.F()}
-	var failure string
 	for _, s := range statuses {
 		row := statusRow{ReplicaStatus: s, State: replicaState(s)}
 		if s.Err != nil {
 			row.Error = oneLine(s.Err)
-			failure = cmp.Or(failure, fmt.Sprintf("replica %d: %s", s.Replica, row.Error))
 		} else {
 			report.Answered++
 		}
@@ -65,10 +64,17 @@ func printStatus(p printer, cluster *client.Cluster, statuses []client.ReplicaSt
 	if err := p.only(report, func() { printStatusTable(p, report) }); err != nil {
 		return err
 	}
-	if needed := report.N - report.F; report.Answered < needed {
-		return fmt.Errorf("%d of %d replicas answer, and committing needs %d: check that the rest are running (%s)", report.Answered, report.N, needed, failure)
+	return checkQuorum(cluster, statuses)
+}
+
+// checkQuorum fails if fewer replicas answer than committing needs.
+func checkQuorum(cluster *client.Cluster, statuses []client.ReplicaStatus) error {
+	failed := slices.DeleteFunc(slices.Clone(statuses), func(s client.ReplicaStatus) bool { return s.Err == nil })
+	if len(failed) <= cluster.F() {
+		return nil
 	}
-	return nil
+	return fmt.Errorf("%d of %d replicas answer, and committing needs %d: check that the rest are running, with mib run or mib dev (replica %d: %w)",
+		cluster.N()-len(failed), cluster.N(), cluster.N()-cluster.F(), failed[0].Replica, failed[0].Err)
 }
 
 func replicaState(s client.ReplicaStatus) string {

@@ -2,64 +2,92 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
+	"github.com/mibft/mib/internal/config/text"
 )
 
-const (
-	defaultClientTimeout = 30 * time.Second
-	// Input is read ahead by at most this much while a batch commits.
-	readAheadTxs   = 8192
-	readAheadBytes = 8 << 20
-)
+type submitFlags struct {
+	clientFlags
+	input  txFlags
+	dryRun bool
+}
 
 func newSubmitCommand() *cobra.Command {
-	var f clientFlags
-	var in txInput
+	var f submitFlags
 	cmd := &cobra.Command{
-		Use:   "submit [TX... | --file F]",
+		Use:   "submit [TX... | --file F...]",
 		Short: "Commit transactions and print their verified receipts",
-		Long: `Submits each argument, or else each line of a file or of standard input, and
+		Long: `Submits each argument, or else each line of the files or of standard input, and
 prints one receipt each, in the order given. The order in the log may differ.
 
-Lines may be UTF-8, UTF-16 or UTF-32, and are submitted as UTF-8 without their
-ending. Blank lines are skipped. With --raw the whole input is one transaction,
-byte for byte. A transaction has 1 byte to 1 MiB. A recent repeat gets the first
-receipt, so it is safe to run a command again after a failure.`,
+Text may be UTF-8, UTF-16 or UTF-32, and is submitted as UTF-8. --format says what
+one transaction is, and --dry-run shows the result without submitting it:
+
+  lines  a line without its ending; blank lines are skipped
+  csv    a record as it is written, which may span lines inside quotes
+  json   a JSON value, or an element of an array, without white space
+  raw    the whole file, byte for byte
+
+A transaction has 1 byte to 1 MiB. A recent repeat gets the first receipt, so it
+is safe to run a command again after a failure.`,
 		Example: `  mib submit --cluster demo/cluster.toml hello world
   mib submit --cluster demo/cluster.toml --file orders.txt --json > receipts.json
+  mib submit --file orders.csv --format csv --skip-header --dry-run
   mib submit --cluster demo/cluster.toml --raw < photo.jpg`,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) > 0 && cmd.Flags().Changed("file") {
-				return usageError(cmd, errors.New("give transactions as arguments or with --file, not both"))
-			}
-			c, err := f.open(cmd, client.Options{})
-			if err != nil {
-				return err
-			}
-			defer c.Close()
-			in.args = args
-			return submitInput(cmd, c, in, newPrinter(cmd, f.json))
-		},
+		RunE: f.run,
 	}
 	f.add(cmd, defaultClientTimeout, "print each receipt whole, as a line of JSON that mib receipt --check takes")
-	cmd.Flags().StringVar(&in.file, "file", "-", "read transactions from this `FILE`; - is standard input")
-	cmd.Flags().BoolVar(&in.raw, "raw", false, "submit the input untouched, as one transaction")
+	f.input.add(cmd)
+	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "print the transactions and submit nothing; this needs no cluster")
 	return cmd
 }
 
-func submitInput(cmd *cobra.Command, c *client.Client, in txInput, p printer) error {
+func (f *submitFlags) run(cmd *cobra.Command, args []string) error {
+	if err := f.input.check(cmd, args); err != nil {
+		return err
+	}
+	if f.dryRun {
+		return f.input.withSource(cmd, args, func(source txSource) error { return f.preview(cmd, source) })
+	}
+	c, err := f.open(cmd, client.Options{})
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return f.input.withSource(cmd, args, func(source txSource) error { return f.submit(cmd, c, source) })
+}
+
+// A plannedTx is a line of --dry-run.
+type plannedTx struct {
+	ID client.Hash `json:"id"`
+	Tx []byte      `json:"tx"`
+}
+
+func (f *submitFlags) preview(cmd *cobra.Command, source txSource) error {
+	p, count := newPrinter(cmd, f.json), 0
+	err := source.read(func(tx []byte) error {
+		count++
+		return p.result(plannedTx{client.TxID(tx), tx}, func() { p.printf("%s\n", text.Escape(tx)) })
+	})
+	if err := cmp.Or(err, p.flush()); err != nil {
+		return err
+	}
+	cmd.PrintErrf("note: nothing was submitted; transactions found: %d\n", count)
+	return nil
+}
+
+func (f *submitFlags) submit(cmd *cobra.Command, c *client.Client, source txSource) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
+	p, out := newSturdyPrinter(cmd, f.json)
 	queue := newTxQueue()
-	go func() { queue.finish(in.read(cmd, queue.put)) }()
+	go func() { queue.finish(source.read(queue.put)) }()
 
 	var committed, waiting atomic.Int64
 	defer showProgress(cmd, func() string {
@@ -70,7 +98,11 @@ func submitInput(cmd *cobra.Command, c *client.Client, in txInput, p printer) er
 	})()
 	for {
 		txs, err := queue.take(ctx)
-		if len(txs) > 0 {
+		switch {
+		case len(txs) == 0:
+		case out.closed && !source.finite: // a pipe may never end
+			err = errors.New("the output was closed, so the rest of the input was not submitted: send the receipts to a file, or to /dev/null")
+		default:
 			waiting.Store(int64(len(txs)))
 			var receipts []client.Receipt
 			receipts, err = c.SubmitBatch(ctx, txs)
@@ -81,8 +113,13 @@ func submitInput(cmd *cobra.Command, c *client.Client, in txInput, p printer) er
 		switch {
 		case err != nil && committed.Load() > 0:
 			return fmt.Errorf("after %d committed: %w", committed.Load(), err)
-		case err != nil || len(txs) == 0:
+		case err != nil:
 			return err
+		case len(txs) == 0:
+			if out.closed {
+				cmd.PrintErrf("note: all %d transactions are committed, but the output was closed before their last receipt\n", committed.Load())
+			}
+			return nil
 		}
 	}
 }
@@ -95,55 +132,4 @@ func printReceipts(p printer, receipts []client.Receipt) error {
 		}
 	}
 	return p.flush()
-}
-
-// A txQueue lets input gather while a batch commits, so that a typed line goes
-// at once and a large file goes in large batches.
-type txQueue struct {
-	txs   chan []byte
-	bytes atomic.Int64
-	taken chan struct{}
-	err   error // set before txs closes
-}
-
-func newTxQueue() *txQueue {
-	return &txQueue{txs: make(chan []byte, readAheadTxs), taken: make(chan struct{}, 1)}
-}
-
-func (q *txQueue) put(tx []byte) {
-	for q.bytes.Load() > readAheadBytes {
-		<-q.taken
-	}
-	q.bytes.Add(int64(len(tx)))
-	q.txs <- tx
-}
-
-func (q *txQueue) finish(err error) {
-	q.err = err
-	close(q.txs)
-}
-
-// take returns what has gathered, or nothing and the input's error at its end.
-func (q *txQueue) take(ctx context.Context) ([][]byte, error) {
-	var txs [][]byte
-	select {
-	case <-ctx.Done():
-		return nil, context.Cause(ctx)
-	case tx, ok := <-q.txs:
-		if !ok {
-			return nil, q.err
-		}
-		txs = append(txs, tx)
-	}
-	for range len(q.txs) {
-		txs = append(txs, <-q.txs)
-	}
-	for _, tx := range txs {
-		q.bytes.Add(-int64(len(tx)))
-	}
-	select {
-	case q.taken <- struct{}{}:
-	default:
-	}
-	return txs, nil
 }

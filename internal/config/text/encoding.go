@@ -93,9 +93,17 @@ func (e *encoding) readUnit(source *bufio.Reader) (rune, error) {
 
 // read returns the next character. NUL is refused, as the sign of a binary file.
 func (e *encoding) read(source *bufio.Reader) (rune, error) {
+	r, err := e.decode(source)
+	if err == nil && r == 0 {
+		return 0, ErrNUL
+	}
+	return r, err
+}
+
+func (e *encoding) decode(source *bufio.Reader) (rune, error) {
 	if e.width == 1 {
 		r, size, err := source.ReadRune()
-		if err == nil && (r == 0 || r == utf8.RuneError && size == 1) {
+		if err == nil && r == utf8.RuneError && size == 1 {
 			return 0, ErrEncoding
 		}
 		return r, err
@@ -113,7 +121,7 @@ func (e *encoding) read(source *bufio.Reader) (rune, error) {
 			return 0, ErrEncoding
 		}
 	}
-	if r == 0 || !utf8.ValidRune(r) {
+	if !utf8.ValidRune(r) {
 		return 0, ErrEncoding
 	}
 	return r, nil

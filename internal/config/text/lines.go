@@ -19,6 +19,7 @@ import (
 // Errors of Lines.Next, wrapped with the line's number.
 var (
 	ErrEncoding    = errors.New("not UTF-8, UTF-16 or UTF-32 text: save the file as UTF-8")
+	ErrNUL         = errors.New("holds a NUL byte, which is not text: remove it")
 	ErrLineTooLong = errors.New("too long")
 )
 
@@ -86,6 +87,23 @@ func (l *Lines) last() ([]byte, error) {
 		return nil, io.EOF
 	}
 	return line, nil
+}
+
+// EachLine visits the lines of r that are not blank. A line has at most limit
+// bytes, and is valid only during the visit.
+func EachLine(r io.Reader, limit int, visit func(number int, line []byte) error) error {
+	for lines := NewLines(r, limit); ; {
+		line, err := lines.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil && !Blank(line) {
+			err = visit(lines.Number(), line)
+		}
+		if err != nil {
+			return err
+		}
+	}
 }
 
 // Blank reports whether a line has only white space.

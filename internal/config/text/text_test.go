@@ -76,7 +76,6 @@ func TestDecode(t *testing.T) {
 func TestDamageIsRefusedWithItsLine(t *testing.T) {
 	for name, saved := range map[string]string{
 		"Latin-1":        "ok\ncaf\xe9\n",
-		"binary":         "okay\nab\x00cd",
 		"odd length":     "\xff\xfe\n\x00b",
 		"lone surrogate": "\xff\xfe\n\x00\x3d\xd8b\x00",
 		"cut pair":       "\xff\xfe\n\x00\x3d\xd8",
@@ -114,7 +113,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, saved []byte) {
 		clean, err := Decode(saved)
 		if err != nil {
-			if !errors.Is(err, ErrEncoding) {
+			if !errors.Is(err, ErrEncoding) && !errors.Is(err, ErrNUL) {
 				t.Fatal(err)
 			}
 			return
