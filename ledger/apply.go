@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -168,8 +166,8 @@ func (l *Ledger) putCertificates(b *batch, next *view, u Update) error {
 		if height > next.Head.Height {
 			return nil
 		}
-		if _, err := l.readCertificate(height); errors.Is(err, pebble.ErrNotFound) {
-			return nil
+		if _, err := l.readCertificate(height); err != nil && isDamage(err) {
+			return nil // missing or lost: it will be given again
 		} else if err != nil {
 			return unreadable(fmt.Sprintf("the certificate of block %d", height), err)
 		}

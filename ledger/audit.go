@@ -63,7 +63,7 @@ func (a *auditor) check(height uint64) error {
 		return err
 	}
 	if err := a.checkHeader(&h, certificate); err != nil {
-		return corrupt(fmt.Sprintf("block %d", height), err)
+		return forged(height, err)
 	}
 	if err := a.checkContent(&h); err != nil {
 		return err
@@ -74,6 +74,11 @@ func (a *auditor) check(height uint64) error {
 	a.parent, a.report.Height, a.report.HeadHash = h, height, h.Hash()
 	a.report.Blocks++
 	return nil
+}
+
+// forged words a fault under intact checksums, which no repair would notice.
+func forged(height uint64, cause error) error {
+	return fmt.Errorf("%w: block %d: %w; move the data folder away and start with --rejoin", ErrCorrupt, height, cause)
 }
 
 func (a *auditor) checkHeader(h *block.Header, certificate block.Certificate) error {
@@ -91,7 +96,7 @@ func (a *auditor) checkHeader(h *block.Header, certificate block.Certificate) er
 }
 
 func (a *auditor) checkContent(h *block.Header) error {
-	bad := func(why string) error { return corrupt(fmt.Sprintf("block %d", h.Height), errors.New(why)) }
+	bad := func(why string) error { return forged(h.Height, errors.New(why)) }
 	ids, err := a.ledger.IDs(h.Height)
 	if errors.Is(err, ErrPruned) && h.Height < a.view.FirstHeight {
 		return bad("its IDs are missing")

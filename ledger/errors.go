@@ -24,20 +24,33 @@ var (
 var (
 	errChecksum  = errors.New("checksum mismatch")
 	errMalformed = errors.New("malformed record")
+	errNoBlock   = errors.New("no block holds it")
 	errReadOnly  = errors.New("the ledger is open for reading only")
 )
 
+// corrupt words damage to what only this replica has.
 func corrupt(what string, cause error) error {
-	return fmt.Errorf("%w: %s: %w; move the data folder away and start with --rejoin", ErrCorrupt, what, cause)
+	return fmt.Errorf("%w: %s: %w; start once with --rejoin, which keeps the damaged folder aside and fetches the log from the peers",
+		ErrCorrupt, what, cause)
 }
 
-// unreadable tells damaged or missing data from a system that refuses to read.
-func unreadable(what string, cause error) error {
+// damaged words damage to what the peers have too.
+func damaged(what string, cause error) error {
+	return fmt.Errorf("%w: %s: %w; a running replica fetches it again, and if no peer has it, move the data folder away and start with --rejoin",
+		ErrCorrupt, what, cause)
+}
+
+// isDamage tells damaged or missing data from a system that refuses to read.
+func isDamage(cause error) bool {
 	var refusal syscall.Errno
-	if errors.As(cause, &refusal) && !errors.Is(cause, fs.ErrNotExist) && !pebble.IsCorruptionError(cause) {
-		return fmt.Errorf("cannot read %s: %w", what, cause)
+	return !errors.As(cause, &refusal) || errors.Is(cause, fs.ErrNotExist) || isBadSector(cause) || pebble.IsCorruptionError(cause)
+}
+
+func unreadable(what string, cause error) error {
+	if isDamage(cause) {
+		return corrupt(what, cause)
 	}
-	return corrupt(what, cause)
+	return fmt.Errorf("cannot read %s: %w", what, cause)
 }
 
 func (v *view) pruned(what string) error {

@@ -51,8 +51,9 @@ func newLedger(dir string, o Options) (*Ledger, error) {
 		o.MemoryBytes = defaultMemory
 	}
 	o.MemoryBytes = max(o.MemoryBytes, minMemory)
-	guard := failstop.Wrap(o.FS, func(cause error) error { return stopped(dir, cause) })
-	return &Ledger{dir: dir, options: o, guard: guard}, nil
+	l := &Ledger{dir: dir, options: o, damage: damageLog{blocks: map[uint64]note{}}, salvager: salvager{tables: map[string][]byte{}}}
+	l.guard = failstop.Wrap(o.FS, l.describeFailure)
+	return l, nil
 }
 
 func (l *Ledger) path(name string) string { return l.guard.PathJoin(l.dir, name) }
@@ -148,6 +149,7 @@ func (l *Ledger) create() error {
 	disk := l.guard
 	err := errors.Join(
 		disk.RemoveAll(l.path(draftDir)),
+		disk.RemoveAll(l.path(damagedFile)),
 		disk.MkdirAll(l.path(bodiesDir), 0o700),
 		disk.MkdirAll(l.path(idsDir), 0o700),
 		disk.MkdirAll(l.path(journalDir), 0o700),
@@ -178,7 +180,7 @@ func (l *Ledger) writeFile(name string, data []byte) error {
 }
 
 func (l *Ledger) createStore() error {
-	db, err := pebble.Open(l.path(draftDir), storeOptions(l.guard, l.options))
+	db, err := pebble.Open(l.path(draftDir), l.storeOptions())
 	if err != nil {
 		return err
 	}

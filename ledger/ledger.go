@@ -12,7 +12,8 @@
 //     as soon as they are applied: they stay true even if a crash forgets them.
 //   - A segment is removed or reused only after the batch that gave it up is
 //     durable, or at start under a mark that stands in for that batch.
-//   - Nothing is served before its checksum has been checked.
+//   - Nothing is served before its checksum has been checked. A read that meets
+//     damage notes the block, for Mend and Repair.
 //   - After a failed write nothing more reaches the disk, and every call fails.
 //
 // One goroutine may write the journal while another applies blocks and any
@@ -93,7 +94,9 @@ type Ledger struct {
 	applying    sync.Mutex // guards the streams' writers and the publishing of views
 	bodies, ids stream
 
-	journal journal
+	journal  journal
+	damage   damageLog
+	salvager salvager
 }
 
 // State returns the ledger's extent.

@@ -24,7 +24,10 @@ func Open(dir string, o Options) (*Ledger, error) {
 	if err := l.lockFolder(); err != nil {
 		return nil, err
 	}
-	if !o.ReadOnly {
+	l.use.Lock() // a salvage waits until the ledger is open
+	defer l.use.Unlock()
+	l.salvager.enabled = !o.ReadOnly
+	if err = l.refuseIfMarked(); err == nil && !o.ReadOnly {
 		err = l.trim()
 	}
 	if err == nil {
@@ -34,6 +37,7 @@ func Open(dir string, o Options) (*Ledger, error) {
 		err = failure // any other error may merely follow from it
 	}
 	if err != nil {
+		l.closed = true
 		_ = l.release()
 		return nil, err
 	}
@@ -62,9 +66,7 @@ func (l *Ledger) load() error {
 	if err := l.openWatermark(head.header.Height, l.journal.commits); err != nil {
 		return err
 	}
-	if err := l.openStreams(&head); err != nil {
-		return err
-	}
+	l.openStreams(&head)
 	if l.options.ReadOnly {
 		return l.hideBelow(trimming)
 	}
@@ -77,10 +79,10 @@ func (l *Ledger) load() error {
 }
 
 func (l *Ledger) openStore(trimming bool) (err error) {
-	options := storeOptions(l.guard, l.options)
+	options := l.storeOptions()
 	options.ErrorIfNotExists = true
 	if l.options.ReadOnly {
-		options.ReadOnly, options.FS = true, unlocked{l.guard}
+		options.ReadOnly, options.FS = true, unlocked{options.FS}
 	}
 	// A trim has emptied tables, which nothing may read.
 	options.DisableConsistencyCheck, options.DisableTableStats, options.DisableAutomaticCompactions = trimming, trimming, trimming
@@ -129,37 +131,22 @@ func (l *Ledger) loadView() (head entry, err error) {
 	return head, nil
 }
 
-func (l *Ledger) openStreams(head *entry) error {
+func (l *Ledger) openStreams(head *entry) {
 	size := int64(maxSegmentSize)
 	if l.options.RetainBytes > 0 {
 		size = min(max(l.options.RetainBytes/retentionSteps, minSegmentSize), maxSegmentSize)
 	}
-	l.bodies = stream{what: "body", key: bodyKey, folder: l.segments(bodiesDir), segmentSize: size}
-	l.ids = stream{what: "IDs", key: idsKey, folder: l.segments(idsDir), segmentSize: size}
-	if err := l.resume(&l.bodies, head.body.end()); err != nil {
-		return err
-	}
-	return l.resume(&l.ids, head.ids.end())
+	l.bodies = stream{what: bodyPart, key: bodyKey, folder: l.segments(bodiesDir), segmentSize: size}
+	l.ids = stream{what: idsPart, key: idsKey, folder: l.segments(idsDir), segmentSize: size}
+	// Writing goes on after the last committed blob, over any torn tail. If that
+	// segment is short or gone, its blocks are damaged like any others.
+	l.bodies.writer = segment.NewWriter(l.bodies.folder, head.body.end())
+	l.ids.writer = segment.NewWriter(l.ids.folder, head.ids.end())
 }
 
 // segments bypasses the guard: segment writers report their own errors.
 func (l *Ledger) segments(name string) segment.Folder {
 	return segment.Folder{FS: l.options.FS, Dir: l.path(name)}
-}
-
-// resume goes on after the last committed blob, over any torn tail.
-func (l *Ledger) resume(s *stream, end segment.Position) error {
-	if end.Offset > 0 {
-		info, err := s.folder.FS.Stat(s.folder.Path(end.Segment))
-		if err == nil && info.Size() < end.Offset {
-			err = fmt.Errorf("it has %d bytes instead of %d", info.Size(), end.Offset)
-		}
-		if err != nil {
-			return unreadable(s.folder.Path(end.Segment), err)
-		}
-	}
-	s.writer = segment.NewWriter(s.folder, end)
-	return nil
 }
 
 // adopt takes over another replica's folder, whose promises are not ours.

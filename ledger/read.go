@@ -27,7 +27,7 @@ func (l *Ledger) Header(height uint64) (block.Header, block.Certificate, error) 
 	defer l.leave()
 	certificate, err := l.readCertificate(height)
 	if err != nil && (height <= certified || !errors.Is(err, pebble.ErrNotFound)) {
-		return block.Header{}, nil, l.explain("certificate", height, err)
+		return block.Header{}, nil, l.explain(certificatePart, height, err)
 	}
 	return e.header, certificate, nil
 }
@@ -80,7 +80,7 @@ func (l *Ledger) entry(height uint64) (entry, error) {
 	}
 	e, err := l.readEntry(height)
 	if err != nil {
-		return entry{}, l.explain("header", height, err)
+		return entry{}, l.explain(headerPart, height, err)
 	}
 	return e, nil
 }
@@ -95,7 +95,7 @@ func (l *Ledger) entryOf(index uint64) (entry, error) {
 	if v := l.view.Load(); index < v.FirstIndex {
 		return entry{}, v.pruned(what)
 	}
-	return entry{}, corrupt(what, errors.New("no block holds it"))
+	return entry{}, damaged(what, errNoBlock)
 }
 
 // entryFrom is like entryOf, but skips to the oldest header if index is pruned.
@@ -117,22 +117,48 @@ func (l *Ledger) entryFrom(index uint64) (entry, error) {
 		return entry{}, l.Err()
 	case index < v.FirstIndex && isGone(err):
 		return entry{}, v.pruned(what)
+	case isDamage(err):
+		return entry{}, damaged(what, err)
 	}
 	return entry{}, unreadable(what, err)
 }
 
-// explain says why a part of a block could not be read.
+// The parts of a block, as messages name them.
+const (
+	headerPart      = "header"
+	certificatePart = "certificate"
+	indexPart       = "index record"
+	bodyPart        = "body"
+	idsPart         = "IDs"
+)
+
+// explain says why a part of a block could not be read, and notes damage.
 func (l *Ledger) explain(part string, height uint64, cause error) error {
 	if err := l.Err(); err != nil {
 		return err
 	}
-	if v := l.view.Load(); height < v.FirstHeight && isGone(cause) {
-		return v.pruned(fmt.Sprintf("block %d", height))
+	what := fmt.Sprintf("the %s of block %d", part, height)
+	switch {
+	case isGone(cause) && l.mayBePruned(part, height):
+		return l.view.Load().pruned(fmt.Sprintf("block %d", height))
+	case isDamage(cause):
+		l.damage.add(height, false)
+		return damaged(what, cause)
 	}
-	return unreadable(fmt.Sprintf("the %s of block %d", part, height), cause)
+	return unreadable(what, cause)
 }
 
 // The methods below read Pebble as it is, between enter and leave.
+
+// mayBePruned reports whether pruning explains a missing part. Below FirstHeight it
+// takes the bodies and the empty blocks, and below firstHeader everything.
+func (l *Ledger) mayBePruned(part string, height uint64) bool {
+	if height >= l.view.Load().FirstHeight {
+		return false
+	}
+	e, err := l.readEntry(height)
+	return part == bodyPart || err != nil || e.header.Count == 0 || height < l.view.Load().firstHeader
+}
 
 func (l *Ledger) readEntry(height uint64) (e entry, err error) {
 	err = l.get(blockKey(height, partEntry), func(value []byte) (err error) {
@@ -144,16 +170,26 @@ func (l *Ledger) readEntry(height uint64) (e entry, err error) {
 	return e, err
 }
 
-// readEntryFrom returns the first block with a transaction at or after index.
-func (l *Ledger) readEntryFrom(index uint64) (entry, error) {
-	var height uint64 // stays 0, which has no entry, if there is no such block
-	err := l.each(indexKey(index), []byte{prefixIndex + 1}, func(_, value []byte) (bool, error) {
-		return false, parseNumbers(value, &height)
+// readIndexFrom returns the first block with a transaction at or after index, and
+// where it ends. If there is none the height is 0, which has no entry.
+func (l *Ledger) readIndexFrom(index uint64) (height, end uint64, err error) {
+	err = l.each(indexKey(index), []byte{prefixIndex + 1}, func(key, value []byte) (bool, error) {
+		return false, errors.Join(parseNumbers(key[1:], &end), parseNumbers(value, &height))
 	})
+	return height, end + 1, err
+}
+
+// readEntryFrom returns the entry of that block.
+func (l *Ledger) readEntryFrom(index uint64) (entry, error) {
+	height, _, err := l.readIndexFrom(index)
 	if err != nil {
 		return entry{}, err
 	}
 	e, err := l.readEntry(height)
+	if err != nil && isDamage(err) && height >= l.view.Load().firstHeader {
+		l.damage.add(height, true)
+		return entry{}, fmt.Errorf("the header of block %d is lost", height)
+	}
 	if err == nil && (e.header.Count == 0 || e.header.End() <= index) {
 		return entry{}, errMalformed
 	}

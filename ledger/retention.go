@@ -86,6 +86,7 @@ func (l *Ledger) pruneTowards(target uint64) error {
 	}
 	b.set(keyProgress, next.appendProgress(nil))
 	l.publish(next) // first, so that a reader who finds data gone learns why
+	l.damage.forgetPruned(old, &next)
 	if err := l.commit(b, true); err != nil {
 		return err
 	}

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/mibft/mib/ledger/block"
 )
@@ -90,34 +89,4 @@ func nextTxs(body *cursor) ([]byte, error) {
 		return nil, body.ledger.explain(body.stream.what, body.height, errBadBody)
 	}
 	return txs, nil
-}
-
-// RecentIDs visits the IDs of at least the last count transactions, or of all
-// if there are fewer: oldest first, in runs that are valid only during the
-// call. It reads no body.
-func (l *Ledger) RecentIDs(count uint64, visit func(firstIndex uint64, ids []block.ID)) error {
-	end := l.view.Load().Head.End()
-	var e entry
-	var ids []block.ID
-	for index := end - min(end, count); index < end; index = e.header.End() {
-		var err error
-		if e, err = l.entryAfter(&e, index); err != nil {
-			return err
-		}
-		c := l.newCursor(&l.ids, e.header.Height, &e.ids)
-		index -= uint64(c.seek(uint32(index - e.header.FirstIndex)))
-		for err == nil && len(c.pieces) > 0 {
-			size := int(c.pieces[0].count)
-			ids = slices.Grow(ids[:0], size)[:size]
-			if err = c.read(idBytes(ids)); err == nil {
-				visit(index, ids)
-				index += uint64(size)
-			}
-		}
-		c.close()
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

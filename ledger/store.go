@@ -19,10 +19,11 @@ const (
 	maxMemTable = 4 << 20
 )
 
-func storeOptions(guard *failstop.FS, o Options) *pebble.Options {
-	log := storeLogger{o.Logger, guard}
+func (l *Ledger) storeOptions() *pebble.Options {
+	o := &l.options
+	log := storeLogger{o.Logger, l.guard}
 	options := &pebble.Options{
-		FS:     guard,
+		FS:     damageFS{l.guard},
 		Logger: log,
 		// From FormatWALSyncChunks on, Pebble tells a damaged log from a torn one.
 		FormatMajorVersion: pebble.FormatValueSeparation,
@@ -37,9 +38,9 @@ func storeOptions(guard *failstop.FS, o Options) *pebble.Options {
 		// Keys mostly ascend, so a small base level makes for small rewrites.
 		LBaseMaxBytes: 16 << 20,
 		EventListener: &pebble.EventListener{
-			BackgroundError: log.backgroundError,
+			BackgroundError: l.backgroundError,
 			// The default exits. The read that met the damage reports it.
-			DataCorruption: func(info pebble.DataCorruptionInfo) { log.Errorf("%s", info) },
+			DataCorruption: l.noteTable,
 		},
 	}
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
@@ -62,8 +63,10 @@ func (s storeLogger) Errorf(format string, args ...any) { s.Infof(format, args..
 // Fatalf can return because the disk is frozen from here on.
 func (s storeLogger) Fatalf(format string, args ...any) { s.guard.Fail(fmt.Errorf(format, args...)) }
 
-func (s storeLogger) backgroundError(err error) {
-	s.guard.Fail(err)
+func (l *Ledger) backgroundError(err error) {
+	if !l.salvaging(err) {
+		l.guard.Fail(err)
+	}
 	time.Sleep(10 * time.Millisecond) // Pebble retries at once, until it is closed
 }
 
