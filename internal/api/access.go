@@ -1,8 +1,6 @@
 package api
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -25,7 +23,6 @@ var safetyHeaders = http.Header{
 var (
 	errOtherSite = refuse(http.StatusForbidden, "a page of another site may not use this replica; open the replica's own address, or call it from a server")
 	errOtherHost = refuse(http.StatusForbidden, "the Host header is not a name of this replica; use its IP address, localhost, or its name in cluster.toml")
-	errNoToken   = refuse(http.StatusUnauthorized, "the token is missing or wrong; send Authorization: Bearer and the contents of client.token")
 )
 
 // guard keeps out the pages of other sites, which a browser would otherwise let
@@ -93,21 +90,4 @@ func (s *service) ownNames() []string {
 		names[i] = hostName(names[i])
 	}
 	return names
-}
-
-func (s *service) withToken(next handler) handler {
-	if s.Replica.Token == "" {
-		return next
-	}
-	// Comparing digests hides the token's length too.
-	want := sha256.Sum256([]byte(s.Replica.Token))
-	return func(w http.ResponseWriter, r *http.Request) error {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		got := sha256.Sum256([]byte(strings.TrimSpace(token)))
-		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
-			w.Header().Set("WWW-Authenticate", `Bearer realm="mib"`)
-			return errNoToken
-		}
-		return next(w, r)
-	}
 }

@@ -5,10 +5,10 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 func TestOtherSitesAreKeptOut(t *testing.T) {
@@ -50,11 +50,7 @@ func TestOtherSitesAreKeptOut(t *testing.T) {
 
 func TestTokenAndTLS(t *testing.T) {
 	const token = "0123456789abcdef"
-	donor := httptest.NewTLSServer(nil) // for its certificate
-	defer donor.Close()
-	f := newFixture(t, func(f *fixture, c *Config, _ *limits) {
-		c.Replica.Token, c.Replica.TLS, f.client = token, donor.TLS, donor.Client()
-	})
+	f := newFixture(t, withTokens(token), withCertificate(time.Now()))
 	if !strings.HasPrefix(f.URL(), "https://") {
 		t.Fatal(f.URL())
 	}

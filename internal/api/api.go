@@ -9,8 +9,10 @@ package api
 
 import (
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -84,6 +86,7 @@ type limits struct {
 	grace            time.Duration // how far a transfer may fall behind minBytesPerSecond
 	briefWait        time.Duration // for a block, a certificate or a share of readBytes
 	commitWait       time.Duration
+	certificateCheck time.Duration
 }
 
 func limitsFor(memoryMB int) limits {
@@ -97,6 +100,7 @@ func limitsFor(memoryMB int) limits {
 		grace:            5 * time.Second,
 		briefWait:        5 * time.Second,
 		commitWait:       2 * time.Minute,
+		certificateCheck: certificateCheck,
 	}
 }
 
@@ -111,16 +115,23 @@ type service struct {
 	unsentResults atomic.Int64
 	lastFailure   atomic.Int64 // Unix time
 	refusals      *prometheus.CounterVec
+
+	reloading    sync.Mutex // held to replace the tokens or the certificate
+	tokens       atomic.Pointer[tokenTable]
+	certificate  atomic.Pointer[tls.Certificate] // nil without TLS
+	reloadFailed atomic.Bool
 }
 
 func newService(c Config, l limits) *service {
-	return &service{
+	s := &service{
 		Config:   c,
 		ledger:   c.Backend.Ledger(),
 		limits:   l,
 		reads:    newBudget(l.readBytes),
 		refusals: newRefusalCounter(),
 	}
+	s.tokens.Store(&tokenTable{})
+	return s
 }
 
 func (s *service) clientHandler() http.Handler {
@@ -145,7 +156,7 @@ func (s *service) clientHandler() http.Handler {
 	mux.Handle("/", s.serve(notFound(
 		"POST /v1/tx and /v1/txs; GET /v1/tx/{id}, /v1/log, /v1/receipt/{index}, /v1/blocks/{height}, /v1/status and /")))
 	// A rebound name gains nothing where it lacks the token or the certificate.
-	checkHost := s.Replica.Token == "" && s.Replica.TLS == nil
+	checkHost := s.Replica.AccessFiles == config.AccessFiles{}
 	return s.guard(mux, checkHost)
 }
 

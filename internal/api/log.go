@@ -35,11 +35,16 @@ var errPageFull = errors.New("the page is full")
 type logStream struct {
 	*service
 	w         http.ResponseWriter
+	revoked   <-chan struct{} // closes when the client's token is removed
 	next, end uint64
 	begun     bool
 }
 
 func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
+	client, err := s.callerOf(r)
+	if err != nil {
+		return err
+	}
 	state := s.ledger.State()
 	q := parseQuery(r)
 	from := q.number("from", state.FirstIndex)
@@ -53,7 +58,7 @@ func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
 	case from < state.FirstIndex:
 		return ledger.ErrPruned
 	}
-	stream := logStream{service: s, w: w, next: from, end: from + min(limit, math.MaxUint64-from)}
+	stream := logStream{service: s, w: w, revoked: client.revoked, next: from, end: from + min(limit, math.MaxUint64-from)}
 	switch {
 	case r.Method == http.MethodHead:
 		stream.end = from
@@ -68,7 +73,7 @@ func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
 			stream.end = math.MaxUint64
 		}
 	}
-	err := stream.run(r.Context())
+	err = stream.run(r.Context())
 	if err != nil && stream.begun {
 		stream.abort(err)
 	}
@@ -77,6 +82,11 @@ func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
 
 func (l *logStream) run(ctx context.Context) error {
 	for l.next < l.end {
+		select {
+		case <-l.revoked:
+			return errRevoked
+		default:
+		}
 		changed := l.ledger.Changed()
 		state := l.ledger.State()
 		if available := min(l.end, state.Head.End()); l.next < available {
@@ -90,6 +100,7 @@ func (l *logStream) run(ctx context.Context) error {
 		}
 		select {
 		case <-changed:
+		case <-l.revoked:
 		case <-ctx.Done():
 			return ctx.Err()
 		}

@@ -48,6 +48,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("http_connections", "Open connections to the client API.", float64(len(c.clients.slots)))
 	m.gauge("http_followers", "Streams that follow the log.", float64(c.followers.Load()))
 	m.gauge("peers_connected", "Peers with a live connection.", float64(connectedPeers(&stats)))
+	m.access(c.service)
 	m.progress(&stats)
 	m.agreement(&stats)
 	m.queues(&stats)

@@ -20,9 +20,10 @@ type handler func(http.ResponseWriter, *http.Request) error
 
 // A refusal is an error that knows its answer.
 type refusal struct {
-	status  int
-	code    string
-	message string
+	status     int
+	code       string
+	message    string
+	retryAfter time.Duration // for 429 and 503; at least a second is sent
 }
 
 func (r *refusal) Error() string { return r.message }
@@ -59,8 +60,14 @@ func (s *service) serve(h handler) http.Handler {
 		}
 		refused := s.explain(err)
 		s.refusals.WithLabelValues(strconv.Itoa(refused.status)).Inc()
-		if refused.status == http.StatusTooManyRequests || refused.status == http.StatusServiceUnavailable {
-			w.Header().Set("Retry-After", "1")
+		switch refused.status {
+		case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+			w.Header().Set("Retry-After", strconv.Itoa(int(refused.retryAfter/time.Second)+1))
+		case http.StatusUnauthorized:
+			w.Header().Set("WWW-Authenticate", `Bearer realm="mib"`)
+			fallthrough
+		default:
+			s.proveIdentity(w, r)
 		}
 		s.writeJSON(w, refused.status, refused.body())
 	})

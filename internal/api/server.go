@@ -26,6 +26,7 @@ const (
 
 // Server is the two listening ports of a replica.
 type Server struct {
+	service       *service
 	client, admin *port
 	cancel        context.CancelFunc
 	failed        chan error
@@ -46,6 +47,10 @@ func start(c Config, l limits) (*Server, error) {
 	if c.Logger == nil {
 		c.Logger = slog.Default()
 	}
+	service := newService(c, l)
+	if err := service.loadAccess(); err != nil {
+		return nil, err
+	}
 	client, err := listen("the client API", "api_listen", c.Replica.APIListen, l.connections)
 	if err != nil {
 		return nil, err
@@ -54,11 +59,13 @@ func start(c Config, l limits) (*Server, error) {
 	if err != nil {
 		return nil, errors.Join(err, client.Close())
 	}
-	service := newService(c, l)
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &Server{cancel: cancel, failed: make(chan error, 2)}
-	s.client = s.open(ctx, client, c.Replica.TLS, service.clientHandler(), c.Logger)
+	s := &Server{service: service, cancel: cancel, failed: make(chan error, 2)}
+	s.client = s.open(ctx, client, service.serverTLS(), service.clientHandler(), c.Logger)
 	s.admin = s.open(ctx, admin, nil, service.adminHandler(client), c.Logger)
+	if service.certificate.Load() != nil {
+		go service.watchCertificate(ctx)
+	}
 	return s, nil
 }
 
@@ -79,8 +86,6 @@ func (s *Server) open(ctx context.Context, l *limitedListener, security *tls.Con
 	p.server.Protocols.SetHTTP1(true)
 	var accepting net.Listener = l
 	if security != nil {
-		security = security.Clone()
-		security.NextProtos = []string{"http/1.1"}
 		accepting = tls.NewListener(l, security)
 		p.url = "https://" + l.Addr().String()
 	}

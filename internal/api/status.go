@@ -31,7 +31,8 @@ func connectedPeers(stats *pipeline.Stats) (count int) {
 	return count
 }
 
-func (s *service) getStatus(w http.ResponseWriter, _ *http.Request) error {
+func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
+	s.proveIdentity(w, r)
 	cluster, stats, state := s.Replica.Cluster, s.Backend.Stats(), s.ledger.State()
 	status := types.Status{
 		Replica: s.Replica.Index, Cluster: cluster.ID, Protocol: cluster.Protocol.Name, N: cluster.N, F: cluster.F,

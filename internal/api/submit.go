@@ -82,12 +82,23 @@ func (s *service) submit(r *http.Request, shape *bodyShape) (outcome, error) {
 	if s.unsentResults.Load() > s.limits.unsentResults {
 		return outcome{}, errUnsentResults
 	}
+	client, err := s.callerOf(r)
+	if err == nil {
+		err = client.charge(nil)
+	}
+	if err != nil {
+		return outcome{}, err
+	}
 	submission, err := s.receive(r, shape)
 	if err != nil {
 		return outcome{}, err
 	}
 	if shape.prefix > 0 {
 		binary.BigEndian.PutUint32(submission.Body(), uint32(len(submission.Body())-lengthBytes))
+	}
+	if err := client.charge(submission.Body()); err != nil {
+		submission.Cancel()
+		return outcome{}, err
 	}
 	if err := s.Admit.Check(r.Context(), s.Backend, submission); err != nil {
 		return outcome{}, err

@@ -2,52 +2,54 @@ package config
 
 import (
 	"crypto/tls"
-	"errors"
+	"crypto/x509"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/mibft/mib/internal/config/text"
 )
 
-const (
-	tokenVariable  = "MIB_TOKEN"
-	minTokenLength = 16
-	maxTokenLength = 512
-)
+// AccessFiles are the paths of the files that guard the client API. Each may be empty.
+type AccessFiles struct{ Tokens, Cert, CertKey string }
 
-// LoadToken returns the token for a cluster's client API: $MIB_TOKEN, else the
-// client.token beside cluster.toml, else "".
-func LoadToken(clusterFile string) (string, error) {
-	if token := os.Getenv(tokenVariable); token != "" {
-		return CheckToken(tokenVariable, token)
-	}
-	token, err := readToken(filepath.Join(filepath.Dir(clusterFile), TokenFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return "", nil
-	}
-	return token, err
+// Access is what those files hold.
+type Access struct {
+	Clients     []Client         // nil if the client API needs no token
+	Certificate *tls.Certificate // nil if it is plain HTTP
 }
 
-// CheckToken trims and checks a token. Its error names the source, never the token.
-func CheckToken(source, token string) (string, error) {
-	token = strings.TrimSpace(token)
-	invisible := func(r rune) bool { return r <= ' ' || r > '~' }
-	if len(token) < minTokenLength || len(token) > maxTokenLength || strings.ContainsFunc(token, invisible) {
-		return "", fmt.Errorf("%s: a token is %d to %d ASCII characters with no spaces, as in the %s that mib init wrote",
-			source, minTokenLength, maxTokenLength, TokenFile)
+func (s *Settings) accessFiles(dir string) (files AccessFiles) {
+	if s.TokenFile != "" {
+		files.Tokens = resolve(dir, s.TokenFile)
 	}
-	return token, nil
+	if s.TLSCertFile != "" {
+		files.Cert, files.CertKey = resolve(dir, s.TLSCertFile), resolve(dir, s.TLSKeyFile)
+	}
+	return files
 }
 
-func readToken(path string) (string, error) {
-	token, err := readText(path, "restore the "+TokenFile+" that mib init wrote")
-	if err != nil {
-		return "", err
+// Read reads and checks the files as they are now.
+func (f AccessFiles) Read() (a Access, err error) {
+	if f.Tokens != "" {
+		if a.Clients, err = readClients(f.Tokens); err != nil {
+			return Access{}, err
+		}
 	}
-	return CheckToken(path, string(token))
+	if f.Cert != "" {
+		if a.Certificate, err = readCertificate(f.Cert, f.CertKey); err != nil {
+			return Access{}, err
+		}
+	}
+	return a, nil
+}
+
+// loadAccess finds a fault in the files before the replica opens its ledger.
+func (r *Replica) loadAccess() error {
+	access, err := r.AccessFiles.Read()
+	r.Token = ownToken(access.Clients)
+	if access.Certificate != nil {
+		r.TLS = &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{*access.Certificate}}
+	}
+	return err
 }
 
 func readText(path, remedy string) ([]byte, error) {
@@ -61,7 +63,7 @@ func readText(path, remedy string) ([]byte, error) {
 	return data, nil
 }
 
-func loadServerTLS(certFile, keyFile string) (*tls.Config, error) {
+func readCertificate(certFile, keyFile string) (*tls.Certificate, error) {
 	const remedy = "correct tls_cert_file and tls_key_file in " + ReplicaFile
 	cert, err := readText(certFile, remedy)
 	if err != nil {
@@ -72,8 +74,11 @@ func loadServerTLS(certFile, keyFile string) (*tls.Config, error) {
 		return nil, err
 	}
 	pair, err := tls.X509KeyPair(cert, key)
+	if err == nil && pair.Leaf == nil { // GODEBUG can leave it out
+		pair.Leaf, err = x509.ParseCertificate(pair.Certificate[0])
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s and %s are not a certificate and its key (%w): %s", certFile, keyFile, err, remedy)
 	}
-	return &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
+	return &pair, nil
 }

@@ -32,8 +32,9 @@ type Replica struct {
 	RetainMB int // 0 keeps every block
 	BatchTxs int // own cap on a proposal; 0 is the cluster's
 
-	Token string      // "" if the client API needs none
-	TLS   *tls.Config // nil if the client API is plain HTTP
+	AccessFiles AccessFiles
+	Token       string      // one that the client API accepts; "" if it needs none
+	TLS         *tls.Config // as at the start; nil if the client API is plain HTTP
 }
 
 // String leaves out the secrets, should a Replica ever be logged.
@@ -125,15 +126,9 @@ func LoadReplica(dir string) (*Replica, error) {
 	if r.Secret, err = r.loadSecret(resolve(dir, settings.KeyFile)); err != nil {
 		return nil, err
 	}
-	if settings.TokenFile != "" {
-		if r.Token, err = readToken(resolve(dir, settings.TokenFile)); err != nil {
-			return nil, err
-		}
-	}
-	if settings.TLSCertFile != "" {
-		if r.TLS, err = loadServerTLS(resolve(dir, settings.TLSCertFile), resolve(dir, settings.TLSKeyFile)); err != nil {
-			return nil, err
-		}
+	r.AccessFiles = settings.accessFiles(dir)
+	if err := r.loadAccess(); err != nil {
+		return nil, err
 	}
 	return r, nil
 }

@@ -30,6 +30,25 @@ const (
 	CodeUncertified = "uncertified"  // 503: the block is there, its certificate not yet
 	CodeNotAdmitted = "not_admitted" // 400: the embedding application refused the transaction
 	CodeCorrupt     = "corrupt"      // 503: this replica's copy is damaged; ask another replica
+	CodeReadOnly    = "read_only"    // 403: the token may not submit
+	CodeRateLimited = "rate_limited" // 429: the token is over its rate
+	CodeUnknownID   = "unknown_id"   // 404: not within the duplicate window
+)
+
+// Headers of answers.
+const (
+	// ProofHeader carries the replica's signature of the TLS connection.
+	ProofHeader = "Mib-Proof"
+	// CommittedHeader is the length of the replica's log when a submission
+	// arrived. A result with a lower index is a repeat.
+	CommittedHeader = "Mib-Committed-Before"
+)
+
+// Values of Status.Features: the options of a submission that a replica
+// honours. One that does not know an option ignores it.
+const (
+	FeatureOrdered = "ordered"
+	FeaturePrivate = "private"
 )
 
 // Result answers POST /v1/tx and GET /v1/tx/{id}.
@@ -37,6 +56,7 @@ type Result struct {
 	ID     Hash   `json:"id"`
 	Index  uint64 `json:"index"`
 	Height uint64 `json:"height"`
+	Repeat bool   `json:"repeat,omitempty"` // it was in the log before this submission
 }
 
 // Results answers POST /v1/txs. With wait=false each result has only its ID.
@@ -110,6 +130,8 @@ type Status struct {
 	CatchingUp      bool   `json:"catching_up"`
 	Stranded        bool   `json:"stranded"` // the peers no longer retain the blocks it lacks
 	Ready           bool   `json:"ready"`    // as /readyz says
+
+	Features []string `json:"features,omitempty"`
 
 	OneStepDecisions uint64 `json:"one_step_decisions"`
 	BackupDecisions  uint64 `json:"backup_decisions"`

@@ -1,24 +1,16 @@
 package setup
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
+	"cmp"
+	"errors"
 	"fmt"
-	"net"
-	"net/netip"
-	"strings"
+	"os"
+	"path/filepath"
 	"time"
-)
 
-const (
-	// serverName is in every replica's certificate and can never resolve.
-	serverName = "api.mib.invalid"
-	validYears = 10
-	clockSlack = 24 * time.Hour
+	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/config/apicert"
 )
 
 // A certificate and its key, as PEM.
@@ -26,66 +18,50 @@ type certificate struct{ cert, key []byte }
 
 // issueCertificates makes an authority and one certificate for each replica's
 // client API. The authority's key is dropped, so it can sign nothing else.
-func issueCertificates(cluster [32]byte, places []placement) (authority string, issued []certificate, err error) {
-	// P-256, because browsers refuse Ed25519 certificates.
-	caKey, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+func issueCertificates(cluster [32]byte, places []placement, secrets []*keys.Secret) (string, []certificate, error) {
+	authority, err := apicert.NewAuthority(cluster, time.Now())
 	if err != nil {
 		return "", nil, err
 	}
-	template := newTemplate(fmt.Sprintf("MiB cluster %x", cluster[:8]))
-	template.IsCA, template.MaxPathLenZero, template.KeyUsage = true, true, x509.KeyUsageCertSign
-	der, err := x509.CreateCertificate(rand.Reader, template, template, caKey.Public(), caKey)
-	if err != nil {
-		return "", nil, err
-	}
-	ca, err := x509.ParseCertificate(der)
-	if err != nil {
-		return "", nil, err
-	}
-	issued = make([]certificate, len(places))
+	issued := make([]certificate, len(places))
 	for i, at := range places {
-		if issued[i], err = issue(serverTemplate(i, at.advertised.host), ca, caKey); err != nil {
+		if issued[i].cert, issued[i].key, err = authority.Issue(i, at.advertised.host, secrets[i].Signing); err != nil {
 			return "", nil, fmt.Errorf("making replica %d's certificate: %w", i, err)
 		}
 	}
-	return string(encodePEM("CERTIFICATE", der)), issued, nil
+	return authority.PEM(), issued, nil
 }
 
-func newTemplate(name string) *x509.Certificate {
-	now := time.Now()
-	return &x509.Certificate{
-		Subject:   pkix.Name{CommonName: name},
-		NotBefore: now.Add(-clockSlack), NotAfter: now.AddDate(validYears, 0, 0),
-		BasicConstraintsValid: true,
-	}
-}
-
-// serverTemplate also names loopback, for a tunnel or a published container port.
-func serverTemplate(replica int, host string) *x509.Certificate {
-	t := newTemplate(fmt.Sprintf("MiB replica %d", replica))
-	t.KeyUsage, t.ExtKeyUsage = x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}
-	t.DNSNames, t.IPAddresses = []string{serverName, "localhost"}, []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback}
-	if ip, err := netip.ParseAddr(host); err == nil {
-		t.IPAddresses = append(t.IPAddresses, ip.AsSlice())
-	} else {
-		t.DNSNames = append(t.DNSNames, strings.TrimSuffix(host, "."))
-	}
-	return t
-}
-
-func issue(template, ca *x509.Certificate, caKey *ecdsa.PrivateKey) (certificate, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+// RenewCertificate replaces the API certificate in a replica's folder with one
+// whose validity starts now. It returns the file and the end of that validity.
+func RenewCertificate(dir string) (path string, until time.Time, err error) {
+	r, err := config.LoadReplica(dir)
 	if err != nil {
-		return certificate{}, err
+		return "", until, err
 	}
-	certDER, err := x509.CreateCertificate(rand.Reader, template, ca, key.Public(), caKey)
+	if r.TLS == nil {
+		return "", until, errors.New("this replica's client API has no TLS, so there is no certificate to renew")
+	}
+	path = r.AccessFiles.Cert
+	renewed, err := apicert.Renew(&r.TLS.Certificates[0], r.Secret.Signing, time.Now())
 	if err != nil {
-		return certificate{}, err
+		return "", until, fmt.Errorf("%s: %w: replace it with one from your own authority, as docs/operations.md describes", path, err)
 	}
-	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	return certificate{encodePEM("CERTIFICATE", certDER), encodePEM("PRIVATE KEY", keyDER)}, err
+	if err := replacePublicFile(path, apicert.EncodeChain(renewed.Certificate)); err != nil {
+		return "", until, fmt.Errorf("%s is unchanged: %w: run this as a user who may write there", path, err)
+	}
+	return path, renewed.Leaf.NotAfter, syncFolder(filepath.Dir(path))
 }
 
-func encodePEM(kind string, der []byte) []byte {
-	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
+func replacePublicFile(path string, data []byte) error {
+	next, err := os.CreateTemp(filepath.Dir(path), ".renew-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(next.Name()) }()
+	_, err = next.Write(data)
+	if err := cmp.Or(err, next.Chmod(0o644), next.Sync(), next.Close()); err != nil {
+		return err
+	}
+	return os.Rename(next.Name(), path)
 }

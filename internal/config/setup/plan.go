@@ -14,6 +14,7 @@ import (
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/config/apicert"
 	"github.com/mibft/mib/protocol"
 )
 
@@ -104,8 +105,8 @@ func newPlan(o Options) (*plan, error) {
 		p.token = rand.Text()
 	}
 	if exposed && !o.NoTLS {
-		cluster.APIServerName = serverName
-		cluster.APICA, p.certificates, err = issueCertificates(cluster.ID, places)
+		cluster.APIServerName = apicert.ServerName
+		cluster.APICA, p.certificates, err = issueCertificates(cluster.ID, places, p.secrets)
 	}
 	return p, err
 }

@@ -184,7 +184,7 @@ func TestBeyondLoopbackHasTLSAndAToken(t *testing.T) {
 			t.Errorf("%s is not private: %v", secret, err)
 		}
 	}
-	for name, valid := range map[string]bool{serverName: true, "a.example": true, "127.0.0.1": true, "b.example": false} {
+	for name, valid := range map[string]bool{r.Cluster.APIServerName: true, "a.example": true, "127.0.0.1": true, "b.example": false} {
 		client := r.Cluster.ClientTLS()
 		client.ServerName = name
 		if err := handshake(r.TLS, client); (err == nil) != valid {
