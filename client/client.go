@@ -14,6 +14,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"sync"
@@ -28,11 +29,12 @@ var (
 	// the application that the replicas embed.
 	ErrRejected = errors.New("transaction rejected")
 	// ErrUnauthorized is for a missing or wrong token.
+	// A read-only token gets it for a submission.
 	ErrUnauthorized = errors.New("the token is missing or wrong: put client.token beside cluster.toml, or set MIB_TOKEN")
 	// ErrTooOld is for a retry that outlived the duplicate window. The
 	// transaction may be in the log from an earlier try.
 	ErrTooOld = errors.New("the retry outlived the duplicate window, so the outcome is unknown: search the log before submitting again")
-	// ErrNotFound is for an index beyond the end of the log.
+	// ErrNotFound is for an index beyond the end of the log, or an unknown ID.
 	ErrNotFound = errors.New("not in the log yet")
 	// ErrPruned is for an index that the replicas no longer retain.
 	ErrPruned = errors.New("below the retained range: start at a replica's first_index, or read a backup")
@@ -40,6 +42,9 @@ var (
 	ErrWrongCluster = errors.New("another cluster than the one in this cluster.toml")
 	// ErrInvalid is for a receipt or an answer that does not verify.
 	ErrInvalid = errors.New("verification failed")
+	// ErrUnsupported is for a private or ordered submission to replicas that
+	// cannot promise it. They were not sent the transactions.
+	ErrUnsupported = errors.New("the replica is too old for this kind of submission: upgrade it")
 	// ErrUnavailable is returned when Options.Timeout passes.
 	ErrUnavailable = errors.New("no verified answer in time: check that the cluster is running")
 	// ErrClosed is returned after Close.
@@ -61,13 +66,18 @@ type Options struct {
 	Timeout time.Duration
 	// Logger, if set, hears of each replica that fails (Info) or lies (Warn).
 	Logger *slog.Logger
+	// PrivateTo, if set, is the number of the only replica that is sent
+	// transactions, and that replica lets no peer read them before their place
+	// in the log is fixed. They wait for as long as it is down or voted out.
+	// Reading still uses every replica.
+	PrivateTo *int
 }
 
 // Client talks to all the replicas of one cluster.
 type Client struct {
 	cluster *Cluster
 	options Options
-	http    *http.Client
+	http    []*http.Client // by replica
 	roster  *roster
 	head    head
 
@@ -106,11 +116,18 @@ func New(cluster *Cluster, o Options) (*Client, error) {
 			return nil, err
 		}
 	}
+	if o.PrivateTo != nil {
+		replica := *o.PrivateTo
+		if replica < 0 || replica >= cluster.N() {
+			return nil, fmt.Errorf("there is no replica %d to submit to in private: choose one from 0 to %d", replica, cluster.N()-1)
+		}
+		o.PrivateTo = &replica
+	}
 	o.StallTimeout = min(cmp.Or(o.StallTimeout, defaultStallTimeout), time.Hour)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	c := &Client{
 		cluster: cluster, options: o,
-		http: newHTTPClient(cluster), roster: newRoster(cluster.N()),
+		http: newHTTPClients(cluster, o.PrivateTo), roster: newRoster(cluster.N()),
 		queue: make(chan *request),
 	}
 	c.life, c.end = context.WithCancelCause(context.Background())
@@ -127,5 +144,7 @@ func (c *Client) Cluster() *Cluster { return c.cluster }
 func (c *Client) Close() {
 	c.end(ErrClosed)
 	c.workers.Wait()
-	c.http.CloseIdleConnections()
+	for _, connections := range c.http {
+		connections.CloseIdleConnections()
+	}
 }

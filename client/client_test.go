@@ -199,8 +199,7 @@ func TestBelowTheRetainedRange(t *testing.T) {
 	if _, err := collect(c.Follow(ctx, 0), 0, -1); !errors.Is(err, ErrPruned) {
 		t.Errorf("got %v", err)
 	}
-	honest := func(w http.ResponseWriter, r *http.Request, h http.Handler) { h.ServeHTTP(w, r) }
-	c, ctx = l.connect(t, Options{}, honest, honest, honest, serveInstead(archive))
+	c, ctx = l.connect(t, Options{}, behave, behave, behave, serveInstead(archive))
 	if got, err := collect(c.Read(ctx, 0), 0, -1); err != nil || len(got) != 2 {
 		t.Errorf("with one replica that keeps all: %q, %v", got, err)
 	}

@@ -40,8 +40,8 @@ func askEverything(ctx context.Context, l *mockLog, edit func(*http.Response)) e
 	cluster := *l.config
 	cluster.Members = []config.Member{{API: "http://replica.invalid"}}
 	c := &Client{cluster: &Cluster{&cluster}}
-	c.http = newHTTPClient(c.cluster)
-	c.http.Transport = inMemory{l.handler(0), edit}
+	c.http = newHTTPClients(c.cluster, nil)
+	c.http[0].Transport = inMemory{l.handler(0), edit}
 	s, want := session{ctx: ctx, client: c, patience: patience}, l.blocks[1]
 
 	if status, err := s.checkedStatus(); err != nil {

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
@@ -80,6 +81,7 @@ func (op *operation) survey() error {
 func (op *operation) surveyRound() (answered int) {
 	type answer struct {
 		replica int
+		claim   *claim
 		err     error
 	}
 	c := op.client
@@ -91,16 +93,25 @@ func (op *operation) surveyRound() (answered int) {
 		s := op.session(replica)
 		s.ctx = c.life // cancelling a straggler would cost its connection
 		asked++
-		go func() { answers <- answer{replica, s.probe(op.activity == reading)} }()
+		go func() {
+			claim, err := s.probe(op.activity == reading)
+			answers <- answer{replica, claim, err}
+		}()
 	}
 	var enough <-chan time.Time
+	proven := true
+	op.retained = op.retained[:0]
 	for range asked {
 		select {
 		case a := <-answers:
 			if a.err != nil {
 				op.record(a.replica, a.err)
-			} else if answered++; answered == 2*c.cluster.F()+1 {
-				if op.activity == submitting {
+				continue
+			}
+			proven = proven && a.claim.proven
+			op.retained = append(op.retained, retention{a.replica, a.claim.FirstIndex})
+			if answered++; answered == 2*c.cluster.F()+1 {
+				if op.activity == submitting && proven {
 					return answered
 				}
 				enough = time.After(stragglerWait)
@@ -116,30 +127,40 @@ func (op *operation) surveyRound() (answered int) {
 
 // probe raises the head to this replica's. With latest, it waits briefly for
 // the certificate of a block that the replica may already have acknowledged.
-func (s session) probe(latest bool) error {
+func (s session) probe(latest bool) (*claim, error) {
 	status, err := s.status()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if known, _ := s.client.head.get(); status.Certified > known {
 		if _, err := s.header(status.Certified); err != nil {
-			return fmt.Errorf("it claims block %d: %w", status.Certified, err)
+			return nil, fmt.Errorf("it claims block %d: %w", status.Certified, err)
 		}
 	}
 	if known, _ := s.client.head.get(); latest && status.Height > known {
 		s.patience = min(s.patience, certificateWait)
 		_, _ = s.header(status.Height) // without a certificate it does not count yet
 	}
-	return nil
+	return status, nil
 }
 
-func (s session) status() (*types.Status, error) {
-	var status types.Status
-	if err := s.getJSON("/v1/status", &status); err != nil {
+// A claim is what a server says of itself.
+type claim struct {
+	types.Status
+	proven bool // it is the replica that was asked
+}
+
+func (s session) status() (*claim, error) {
+	data, response, err := s.exchange(http.MethodGet, "/v1/status", nil, MaxReceiptSize)
+	if err != nil {
+		return nil, err
+	}
+	status := claim{proven: s.proven(response)}
+	if err := malformed(types.Decode(data, &status.Status)); err != nil {
 		return nil, err
 	}
 	if Hash(status.Cluster) != s.client.cluster.ID() {
-		return nil, fmt.Errorf("%s serves %w", s.client.cluster.url(s.replica), ErrWrongCluster)
+		return nil, s.attribute(fmt.Errorf("%s serves %w", s.client.cluster.url(s.replica), ErrWrongCluster), response)
 	}
 	return &status, nil
 }

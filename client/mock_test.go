@@ -3,8 +3,10 @@ package client
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/tls"
 	"encoding/json"
 	"io"
+	"log"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -33,9 +35,10 @@ func must[T any](value T, err error) T {
 
 // A mockLog answers the client API from memory, with one block a submission.
 type mockLog struct {
-	config  *config.Cluster
-	secrets []*keys.Secret
-	signers []int
+	config       *config.Cluster
+	secrets      []*keys.Secret
+	signers      []int
+	certificates []tls.Certificate // by address; nil for plain HTTP
 
 	mu       sync.Mutex
 	blocks   []*block.Block // from height 1
@@ -128,12 +131,14 @@ func refuse(w http.ResponseWriter, status int, code string) {
 func (l *mockLog) handler(replica int) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /v1/txs", l.postTxs)
+	mux.HandleFunc("GET /v1/tx/{id}", l.getTx)
 	mux.HandleFunc("GET /v1/receipt/{index}", l.getReceipt)
 	mux.HandleFunc("GET /v1/blocks/{height}", l.getBlock)
 	mux.HandleFunc("GET /v1/blocks/{height}/{part}", l.getBlock)
 	mux.HandleFunc("GET /v1/status", func(w http.ResponseWriter, _ *http.Request) {
 		height := uint64(len(l.blocks))
-		answer(w, 200, types.Status{Replica: replica, Cluster: l.config.ID, Height: height, Certified: height, Committed: l.length, Ready: true})
+		answer(w, 200, types.Status{Replica: replica, Cluster: l.config.ID, Height: height, Certified: height, Committed: l.length, Ready: true,
+			FirstIndex: l.retained, Features: []string{types.FeatureOrdered, types.FeaturePrivate}})
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		l.mu.Lock()
@@ -154,6 +159,7 @@ func (l *mockLog) postTxs(w http.ResponseWriter, r *http.Request) {
 		refuse(w, 400, types.CodeNotAdmitted)
 		return
 	}
+	w.Header().Set(types.CommittedHeader, strconv.FormatUint(l.length, 10))
 	var fresh, tx []byte
 	for i, id := range ids {
 		tx, body = block.NextTx(body)
@@ -171,6 +177,16 @@ func (l *mockLog) postTxs(w http.ResponseWriter, r *http.Request) {
 	for _, id := range ids {
 		index, height, _ := l.find(id)
 		_, _ = w.Write(types.AppendPosition(nil, index, height))
+	}
+}
+
+func (l *mockLog) getTx(w http.ResponseWriter, r *http.Request) {
+	var id types.Hash
+	must(0, id.UnmarshalText([]byte(r.PathValue("id"))))
+	if index, height, ok := l.find(id); ok {
+		answer(w, 200, types.Result{ID: id, Index: index, Height: height})
+	} else {
+		refuse(w, 404, "")
 	}
 }
 
@@ -228,7 +244,14 @@ func (l *mockLog) connect(t *testing.T, o Options, behaviours ...behaviour) (*Cl
 		if replica < len(behaviours) {
 			handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { behaviours[replica](w, r, honest) })
 		}
-		server := httptest.NewServer(handler)
+		server := httptest.NewUnstartedServer(handler)
+		if l.certificates == nil {
+			server.Start()
+		} else {
+			server.TLS = &tls.Config{Certificates: l.certificates[replica : replica+1]}
+			server.Config.ErrorLog = log.New(io.Discard, "", 0)
+			server.StartTLS()
+		}
 		t.Cleanup(server.Close)
 		cluster.Members = append(cluster.Members, config.Member{API: server.URL})
 	}
@@ -247,6 +270,8 @@ func (c *Client) startWithReplicaZero() {
 	c.roster.preferred = 0
 	clear(c.roster.replicas)
 }
+
+func behave(w http.ResponseWriter, r *http.Request, honest http.Handler) { honest.ServeHTTP(w, r) }
 
 func hang(_ http.ResponseWriter, r *http.Request, _ http.Handler) {
 	_, _ = io.Copy(io.Discard, r.Body) // until then the server cannot notice the client leave

@@ -1,12 +1,14 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/mibft/mib/ledger/block"
@@ -20,7 +22,13 @@ const (
 
 // verdicts end an operation, but only once f+1 replicas have given the same
 // one: a single replica must not be able to fail a call.
-var verdicts = []error{ErrUnauthorized, ErrWrongCluster, errUntrusted, ErrRejected, ErrTooOld, ErrPruned, ErrNotFound}
+var verdicts = []error{ErrUnauthorized, ErrWrongCluster, ErrRejected, ErrTooOld, ErrPruned, ErrNotFound}
+
+// obstacles say nothing about the other replicas, and an impostor can cause one
+// at every address that it holds. They end an operation only if n−f have the same.
+var obstacles = []error{errUntrusted, ErrUnsupported}
+
+var causes = slices.Concat(verdicts, obstacles)
 
 // An operation is one step, such as a batch or a block, with all its retries.
 // It goes in rounds, each of which asks every replica at most once.
@@ -32,11 +40,14 @@ type operation struct {
 	// hasty takes a verdict as soon as it has f+1 voices, though a replica not
 	// yet asked might know better.
 	hasty bool
+	// sole, if set, is the only replica that failOver asks, and its word is enough.
+	sole *int
 
 	patience time.Duration
 	pause    time.Duration
 	voices   map[error]*tally // of this round
 	last     error
+	retained []retention // from the last survey
 }
 
 type tally struct {
@@ -74,7 +85,7 @@ func (op *operation) failOver(try func(session) error) error {
 	roster := op.client.roster
 	for {
 		for _, replica := range roster.order() {
-			if roster.held(replica, op.activity) {
+			if op.sole != nil && replica != *op.sole || roster.held(replica, op.activity) {
 				continue
 			}
 			started := time.Now()
@@ -92,7 +103,7 @@ func (op *operation) failOver(try func(session) error) error {
 				return interrupted(op.ctx, op.last)
 			}
 			op.record(replica, err)
-			if op.hasty && op.verdict() != nil {
+			if op.hasty && op.agreed(verdicts, op.client.cluster.F()+1) != nil {
 				break
 			}
 		}
@@ -113,8 +124,8 @@ func (op *operation) record(replica int, err error) {
 	if answered && refused.retryAfter > 0 {
 		c.roster.hold(replica, op.activity, refused.retryAfter)
 	}
-	for _, verdict := range verdicts {
-		if !errors.Is(err, verdict) {
+	for _, verdict := range causes {
+		if !errors.Is(err, verdict) || errors.Is(err, errUnproven) {
 			continue
 		}
 		if op.voices[verdict] == nil {
@@ -133,8 +144,13 @@ func (op *operation) record(replica int, err error) {
 }
 
 func (op *operation) verdict() error {
-	for _, verdict := range verdicts {
-		if t := op.voices[verdict]; t != nil && t.replicas.Count() > op.client.cluster.F() {
+	cluster := op.client.cluster
+	return cmp.Or(op.agreed(verdicts, cluster.F()+1), op.agreed(obstacles, cluster.N()-cluster.F()))
+}
+
+func (op *operation) agreed(among []error, voices int) error {
+	for _, cause := range among {
+		if t := op.voices[cause]; t != nil && (t.replicas.Count() >= voices || op.sole != nil && t.replicas.Has(*op.sole)) {
 			return t.example
 		}
 	}

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 
 	"github.com/mibft/mib/crypto/merkle"
@@ -50,9 +49,14 @@ type Receipt struct {
 	Certificate []Signature `json:"certificate"`
 	// Proof leads from ID, at Index-Header.FirstIndex, to Header.TxRoot.
 	Proof Hex `json:"proof"`
+
+	// Repeat is set by a submission whose transaction was in the log before it.
+	// It is one replica's word, and no part of the JSON.
+	Repeat bool `json:"-"`
 }
 
-// ParseReceipt decodes a receipt's JSON. It does not verify it.
+// ParseReceipt decodes a receipt's JSON. It does not verify it. Unlike
+// json.Unmarshal, it refuses text that another parser could read differently.
 func ParseReceipt(data []byte) (Receipt, error) {
 	if len(data) > MaxReceiptSize {
 		return Receipt{}, fmt.Errorf("not a receipt: it is larger than %d bytes", MaxReceiptSize)
@@ -62,16 +66,18 @@ func ParseReceipt(data []byte) (Receipt, error) {
 		return Receipt{}, fmt.Errorf("not a receipt: %w", err)
 	}
 	// The version is read alone first, since a newer receipt may have another shape.
-	var head struct{ Version int }
+	var head struct {
+		Version int `json:"version"`
+	}
 	var r Receipt
-	if err = json.Unmarshal(data, &head); err == nil {
+	if err = types.Decode(data, &head); err == nil {
 		if err := checkVersion(head.Version); err != nil {
 			return Receipt{}, err
 		}
-		err = json.Unmarshal(data, &r)
+		err = types.DecodeWhole(data, &r)
 	}
 	if err != nil {
-		return Receipt{}, fmt.Errorf("not a receipt: %w", err)
+		return Receipt{}, fmt.Errorf("not a receipt: %w: save the JSON that mib submit --json or mib receipt --json prints", err)
 	}
 	return r, nil
 }

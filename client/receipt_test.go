@@ -74,6 +74,41 @@ func TestEveryFieldOfAReceiptIsChecked(t *testing.T) {
 	}
 }
 
+func TestAReceiptHasOneReading(t *testing.T) {
+	_, served := sampleReceipt()
+	text := string(served)
+	edit := func(old, new string) string { return strings.Replace(text, old, new, 1) }
+	for input, cause := range map[string]string{
+		edit(`{`, `{"index":7,`):                   "appears twice",
+		edit(`{`, `{"\u0069ndex":7,`):              "appears twice",
+		edit(`"count"`, `"count":9,"count"`):       "appears twice",
+		edit(`"replica"`, `"replica":0,"replica"`): "appears twice",
+		edit(`{`, `{"note":{"a":1,"a":2},`):        "appears twice",
+		edit(`"index":3`, `"index":7,"Index":3`):   "resembles",
+		edit(`"index"`, `"INDEX"`):                 "resembles",
+		edit(`"cluster"`, `"clu\u017fter"`):        "resembles",
+		edit(`"count"`, `"firstIndex":7,"count"`):  "resembles",
+		edit(`{`, `{"index\u0000x":7,`):            "resembles",
+		edit(`"index":3,`, ``):                     `"index" is missing`,
+		edit(`"index":3`, `"index":null`):          "is null",
+		edit(`"index":3`, `"index":3.0`):           "cannot be this number",
+		edit(`"index":3`, `"index":"3"`):           "cannot be this string",
+		edit(`{`, `{"a":`+strings.Repeat("[", 99)): "nested",
+		text + `{"index":7}`:                       "more text follows",
+		text[:len(text)-1]:                         "cut short",
+		"valid: index 3  height 2":                 "not a JSON object",
+		"{index: 3}":                               "stops being JSON",
+		" \n":                                      "empty",
+	} {
+		if _, err := ParseReceipt([]byte(input)); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("want %q, got %v for %.80s", cause, err, input)
+		}
+	}
+	if _, err := ParseReceipt([]byte(edit(`{`, `{"note":["mine",null],`))); err != nil {
+		t.Errorf("with a key of the user's: %v", err)
+	}
+}
+
 func TestANewerReceiptIsRefusedByName(t *testing.T) {
 	if _, err := ParseReceipt([]byte(`{"version":2,"proof":[]}`)); err == nil || !strings.Contains(err.Error(), "version 2 is newer") {
 		t.Fatal(err)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -26,26 +25,7 @@ const (
 	bytesPerPatience = 4 << 20
 )
 
-var (
-	errStalled   = errors.New("stalled")
-	errUntrusted = errors.New("the TLS certificate is not trusted: check api_ca in cluster.toml")
-)
-
-func newHTTPClient(cluster *Cluster) *http.Client {
-	return &http.Client{
-		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			TLSClientConfig:        cluster.config.ClientTLS(),
-			TLSHandshakeTimeout:    time.Minute,
-			MaxIdleConnsPerHost:    batchesInFlight + blocksAhead,
-			IdleConnTimeout:        30 * time.Second,
-			MaxResponseHeaderBytes: 32 << 10,
-			DisableCompression:     true,
-		},
-		// A replica must not be able to send the client, or its token, elsewhere.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-}
+var errStalled = errors.New("stalled")
 
 // A session makes requests to one replica.
 type session struct {
@@ -55,23 +35,33 @@ type session struct {
 	patience time.Duration
 }
 
+// getJSON is for answers whose every key is needed.
 func (s session) getJSON(path string, into any) error {
 	data, err := s.get(path, MaxReceiptSize)
 	if err != nil {
 		return err
 	}
-	if err := json.Unmarshal(data, into); err != nil {
-		return fmt.Errorf("%w: malformed answer: %s", ErrInvalid, quote(err.Error()))
+	return malformed(types.DecodeWhole(data, into))
+}
+
+func malformed(err error) error {
+	if err == nil {
+		return nil
 	}
-	return nil
+	return fmt.Errorf("%w: malformed answer: %s", ErrInvalid, quote(err.Error()))
 }
 
 func (s session) get(path string, limit int64) ([]byte, error) {
-	return s.exchange(http.MethodGet, path, nil, limit)
+	data, _, err := s.exchange(http.MethodGet, path, nil, limit)
+	// Under a low rate, a step of several requests would never end if it began anew elsewhere.
+	if refused, ok := errors.AsType[*refusal](err); ok && refused.rateLimited && sleep(s.ctx, longPause) {
+		data, _, err = s.exchange(http.MethodGet, path, nil, limit)
+	}
+	return data, err
 }
 
-// exchange returns the body of a 200 answer, which may have limit bytes.
-func (s session) exchange(method, path string, body []byte, limit int64) ([]byte, error) {
+// exchange returns a 200 answer and its body, which may have limit bytes.
+func (s session) exchange(method, path string, body []byte, limit int64) ([]byte, *http.Response, error) {
 	ctx, cancel := context.WithCancelCause(s.ctx)
 	defer cancel(nil)
 	watch := &watchdog{patience: s.patience, deadline: time.Now().Add(s.patience)}
@@ -81,7 +71,7 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 
 	request, err := http.NewRequestWithContext(ctx, method, s.client.cluster.url(s.replica)+path, bytes.NewReader(body))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if token := s.client.options.Token; token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
@@ -90,23 +80,23 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 		request.Header.Set("Content-Type", "application/octet-stream")
 		request.Header.Set("Accept", types.PositionsMediaType)
 	}
-	response, err := s.client.http.Do(request)
+	response, err := s.client.http[s.replica].Do(request)
 	if err != nil {
-		return nil, s.explain(ctx, err)
+		return nil, nil, s.explain(ctx, err)
 	}
 	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
-		return nil, readRefusal(response)
+		return nil, nil, s.attribute(readRefusal(response), response)
 	}
 	watch.source = response.Body
 	data, err := io.ReadAll(io.LimitReader(watch, limit+1))
 	if err != nil {
-		return nil, s.explain(ctx, err)
+		return nil, nil, s.explain(ctx, err)
 	}
 	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%w: the answer is longer than %d bytes", ErrInvalid, limit)
+		return nil, nil, fmt.Errorf("%w: the answer is longer than %d bytes", ErrInvalid, limit)
 	}
-	return data, nil
+	return data, response, nil
 }
 
 func (s session) explain(ctx context.Context, err error) error {
@@ -143,10 +133,11 @@ func (w *watchdog) Read(p []byte) (int, error) {
 
 // A refusal is an answer other than 200.
 type refusal struct {
-	status     int
-	cause      error // one of verdicts, or nil if it is only worth a retry
-	message    string
-	retryAfter time.Duration
+	status      int
+	cause       error // one of verdicts, or nil if it is only worth a retry
+	message     string
+	retryAfter  time.Duration
+	rateLimited bool
 }
 
 func (r *refusal) Error() string {
@@ -161,15 +152,15 @@ func (r *refusal) Unwrap() error { return r.cause }
 func readRefusal(response *http.Response) error {
 	body, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBody))
 	var answer types.Error
-	if json.Unmarshal(body, &answer) != nil || answer.Error == "" {
-		answer.Error = string(bytes.TrimSpace(body))
+	if types.Decode(body, &answer) != nil || answer.Error == "" {
+		answer = types.Error{Error: string(bytes.TrimSpace(body))}
 	}
-	r := &refusal{status: response.StatusCode, message: quote(answer.Error)}
+	r := &refusal{status: response.StatusCode, message: quote(answer.Error), rateLimited: answer.Code == types.CodeRateLimited}
 	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 32); err == nil {
 		r.retryAfter = min(time.Duration(seconds)*time.Second, maxRetryAfter)
 	}
 	switch submitting := response.Request.Method == http.MethodPost; {
-	case r.status == http.StatusUnauthorized:
+	case r.status == http.StatusUnauthorized, submitting && answer.Code == types.CodeReadOnly:
 		r.cause = ErrUnauthorized
 	case submitting && r.status == http.StatusConflict:
 		r.cause = ErrTooOld

@@ -45,13 +45,20 @@ func (c *Client) Status(ctx context.Context) []ReplicaStatus {
 	return statuses
 }
 
+func (c *claim) checkReplica(asked int) error {
+	if c.Replica != asked {
+		return fmt.Errorf("it says that it is replica %d: check the api addresses in cluster.toml", c.Replica)
+	}
+	return nil
+}
+
 func (s session) checkedStatus() (ReplicaStatus, error) {
 	claim, err := s.status()
 	if err != nil {
 		return ReplicaStatus{}, err
 	}
-	if claim.Replica != s.replica {
-		return ReplicaStatus{}, fmt.Errorf("it says that it is replica %d: check the api addresses in cluster.toml", claim.Replica)
+	if err := claim.checkReplica(s.replica); err != nil {
+		return ReplicaStatus{}, err
 	}
 	if claim.Certified > 0 {
 		if _, err := s.header(claim.Certified); err != nil {

@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
+	"strconv"
 
-	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -19,9 +20,8 @@ const (
 	lengthSize    = 4
 	maxBatchBytes = 2 << 20
 	maxBatchTxs   = 8192
-	// Up to this many transactions of a block, fetching each one's receipt is
-	// cheaper than fetching the block's header and all its IDs.
-	fewTxs = 2
+	// orderedProposals is how many full proposals an ordered batch may need.
+	orderedProposals = 8
 )
 
 func checkTx(tx []byte) error {
@@ -34,10 +34,20 @@ func checkTx(tx []byte) error {
 	return nil
 }
 
+func checkTxs(txs [][]byte) error {
+	for i, tx := range txs {
+		if err := checkTx(tx); err != nil {
+			return fmt.Errorf("txs[%d]: %w", i, err)
+		}
+	}
+	return nil
+}
+
 // A batch is the body of one POST /v1/txs.
 type batch struct {
-	body  []byte
-	count int
+	body    []byte
+	count   int
+	ordered bool
 	// since is a certified length of the log from before any replica could
 	// have taken the batch. It is fixed once the batch is in doubt.
 	since   uint64
@@ -47,8 +57,11 @@ type batch struct {
 // add reports whether tx fitted. A batch stays well inside the duplicate
 // window, or its own start could leave it before a retry.
 func (b *batch) add(tx []byte, cluster *Cluster) bool {
-	most := min(maxBatchTxs, cluster.config.DuplicateWindow/4)
-	if b.count > 0 && (b.count >= most || len(b.body)+lengthSize+len(tx) > maxBatchBytes) {
+	txs, size := maxBatchTxs, maxBatchBytes
+	if b.ordered { // the replica idles between two of these, so they are as large as it commits in good time
+		txs, size = min(types.MaxSubmissionTxs, orderedProposals*cluster.config.MaxBatchTxs), types.MaxSubmissionBytes
+	}
+	if b.count > 0 && (b.count >= min(txs, cluster.config.DuplicateWindow/4) || len(b.body)+lengthSize+len(tx) > size) {
 		return false
 	}
 	b.body = block.AppendTx(b.body, tx)
@@ -56,22 +69,26 @@ func (b *batch) add(tx []byte, cluster *Cluster) bool {
 	return true
 }
 
+// fill adds the first transactions, and returns those that did not fit.
+func (b *batch) fill(txs [][]byte, cluster *Cluster) [][]byte {
+	for len(txs) > 0 && b.add(txs[0], cluster) {
+		txs = txs[1:]
+	}
+	return txs
+}
+
 // SubmitBatch commits any number of transactions and returns their verified
 // receipts in the same order. The order in the log may differ. If one is empty
 // or too large, none is sent. After any other error the receipts are those of
 // the first transactions, and the rest may or may not commit.
 func (c *Client) SubmitBatch(ctx context.Context, txs [][]byte) ([]Receipt, error) {
-	for i, tx := range txs {
-		if err := checkTx(tx); err != nil {
-			return nil, fmt.Errorf("txs[%d]: %w", i, err)
-		}
+	if err := checkTxs(txs); err != nil {
+		return nil, err
 	}
 	receipts := make([]Receipt, 0, len(txs))
 	for len(txs) > 0 {
 		var b batch
-		for len(txs) > 0 && b.add(txs[0], c.cluster) {
-			txs = txs[1:]
-		}
+		txs = b.fill(txs, c.cluster)
 		committed, err := c.commit(ctx, &b)
 		if err != nil {
 			return receipts, err
@@ -84,7 +101,7 @@ func (c *Client) SubmitBatch(ctx context.Context, txs [][]byte) ([]Receipt, erro
 func (c *Client) commit(ctx context.Context, b *batch) ([]Receipt, error) {
 	op := c.begin(ctx, submitting)
 	defer op.finish()
-	op.hasty = true
+	op.hasty, op.sole = true, c.options.PrivateTo
 	ids := block.AppendIDs(make([]block.ID, 0, b.count), b.body)
 	receipts := make([]Receipt, b.count)
 	for stale := !c.head.fresh(); ; stale = true {
@@ -108,11 +125,17 @@ func (c *Client) commit(ctx context.Context, b *batch) ([]Receipt, error) {
 }
 
 func (s session) submit(b *batch, ids []block.ID, receipts []Receipt) error {
-	if !b.inDoubt {
+	promises, err := s.promises(b)
+	if err != nil {
+		return err
+	}
+	retry := b.inDoubt
+	if !retry {
 		_, b.since = s.client.head.get()
 	}
-	positions, err := s.exchange(http.MethodPost, fmt.Sprintf("/v1/txs?since=%d", b.since), b.body, int64(b.count)*types.PositionSize)
-	b.inDoubt = b.inDoubt || !turnedAway(err)
+	path := fmt.Sprintf("/v1/txs?since=%d%s", b.since, promises)
+	positions, response, err := s.exchange(http.MethodPost, path, b.body, int64(b.count)*types.PositionSize)
+	b.inDoubt = retry || !turnedAway(err)
 	if err != nil {
 		return err
 	}
@@ -125,12 +148,43 @@ func (s session) submit(b *batch, ids []block.ID, receipts []Receipt) error {
 		receipts[i] = Receipt{Version: types.ReceiptVersion, Cluster: s.client.cluster.ID(), ID: ids[i], Index: index, Height: height}
 		byHeight[height] = append(byHeight[height], &receipts[i])
 	}
-	for height, claims := range byHeight {
-		if err := s.prove(height, claims); err != nil {
-			return err
-		}
+	if err := s.proveAll(byHeight, b.ordered); err != nil {
+		return err
+	}
+	before := b.since // what an earlier try committed is no repeat
+	if length, err := strconv.ParseUint(response.Header.Get(types.CommittedHeader), 10, 64); err == nil && !retry {
+		before = max(before, length)
+	}
+	for i := range receipts {
+		receipts[i].Repeat = receipts[i].Index < before
 	}
 	return nil
+}
+
+// promises returns the query that asks for order or privacy. A replica ignores
+// an option that it does not know, so it is asked first, before each request.
+func (s session) promises(b *batch) (query string, err error) {
+	var needed []string
+	if b.ordered {
+		needed = append(needed, types.FeatureOrdered)
+	}
+	if s.client.options.PrivateTo != nil {
+		needed = append(needed, types.FeaturePrivate)
+	}
+	if needed == nil {
+		return "", nil
+	}
+	claim, err := s.status()
+	if err != nil {
+		return "", err
+	}
+	for _, feature := range needed {
+		if !slices.Contains(claim.Features, feature) {
+			return "", fmt.Errorf("replica %d cannot keep a submission %s, and was sent nothing: %w", s.replica, feature, ErrUnsupported)
+		}
+		query += "&" + feature + "=true"
+	}
+	return query, claim.checkReplica(s.replica)
 }
 
 // turnedAway reports whether a correct replica certainly took nothing of a submission.
@@ -140,44 +194,4 @@ func turnedAway(err error) bool {
 	}
 	failure, ok := errors.AsType[*net.OpError](err)
 	return ok && failure.Op == "dial"
-}
-
-// prove completes receipts that so far hold only a claimed position.
-func (s session) prove(height uint64, claims []*Receipt) error {
-	if len(claims) <= fewTxs {
-		return s.proveEach(claims)
-	}
-	b, err := s.header(height)
-	if err != nil {
-		return err
-	}
-	ids, tree, err := s.tree(&b.Header)
-	if err != nil {
-		return err
-	}
-	proofs := make([]byte, 0, len(claims)*merkle.ProofSize(len(ids)))
-	for _, r := range claims {
-		position := r.Index - b.Header.FirstIndex
-		if !b.Header.holds(r.Index) || ids[position] != r.ID {
-			return fmt.Errorf("%w: index %d of block %d is not the transaction submitted", ErrInvalid, r.Index, height)
-		}
-		start := len(proofs)
-		proofs = tree.AppendProof(proofs, int(position))
-		r.Header, r.Certificate, r.Proof = b.Header, b.Certificate, proofs[start:len(proofs):len(proofs)]
-	}
-	return nil
-}
-
-func (s session) proveEach(claims []*Receipt) error {
-	for _, claim := range claims {
-		receipt, err := s.receipt(claim.Index)
-		if err != nil {
-			return err
-		}
-		if err := receipt.checkID(claim.ID); err != nil {
-			return err
-		}
-		*claim = receipt
-	}
-	return nil
 }
