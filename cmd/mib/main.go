@@ -42,7 +42,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
-		newDevCommand(), newInitCommand(), newRunCommand(),
+		newDevCommand(), newInitCommand(), newRunCommand(), newRenewCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
 		newVerifyCommand(), newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
 	)
