@@ -23,6 +23,7 @@ const (
 type outcome struct {
 	ids       []block.ID
 	positions []pipeline.Position
+	before    uint64 // the log's length when the submission arrived
 }
 
 func (o outcome) status() int {
@@ -32,7 +33,7 @@ func (o outcome) status() int {
 	return http.StatusOK
 }
 
-// appendResult appends an types.Result by hand: encoding/json would allocate for each.
+// appendResult appends a types.Result by hand: encoding/json would allocate for each.
 func (o outcome) appendResult(dst []byte, i int) []byte {
 	dst = append(dst, `{"id":"`...)
 	dst = hex.AppendEncode(dst, o.ids[i][:])
@@ -43,6 +44,9 @@ func (o outcome) appendResult(dst []byte, i int) []byte {
 	dst = strconv.AppendUint(dst, o.positions[i].Index, 10)
 	dst = append(dst, `,"height":`...)
 	dst = strconv.AppendUint(dst, o.positions[i].Height, 10)
+	if o.positions[i].Index < o.before {
+		dst = append(dst, `,"repeat":true`...)
+	}
 	return append(dst, '}')
 }
 
@@ -71,6 +75,7 @@ func (s *service) answerBinary(w http.ResponseWriter, o outcome) {
 	size := len(o.positions) * types.PositionSize
 	w.Header().Set("Content-Type", types.PositionsMediaType)
 	w.Header().Set("Content-Length", strconv.Itoa(size))
+	w.Header().Set(types.CommittedHeader, strconv.FormatUint(o.before, 10))
 	out := s.beginAnswer(w, o.status(), size)
 	for i := 0; i < len(o.positions) && out.makeRoom(types.PositionSize); i++ {
 		out.data = types.AppendPosition(out.data, o.positions[i].Index, o.positions[i].Height)

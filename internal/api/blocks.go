@@ -3,11 +3,11 @@ package api
 import (
 	"context"
 	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/wire"
 )
 
 const idBytes = len(block.ID{})
@@ -87,59 +87,44 @@ func (s *service) getBlock(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// leaseForBlock takes from the read budget for the requested block, by its number of transactions.
-func (s *service) leaseForBlock(r *http.Request, bytes func(count int64) int64) (uint64, *lease, error) {
+// requestedHeader returns the header of the block in the path.
+func (s *service) requestedHeader(r *http.Request) (block.Header, error) {
 	height, err := s.requestedHeight(r)
 	if err != nil {
-		return 0, nil, err
+		return block.Header{}, err
 	}
 	header, _, err := s.ledger.Header(height)
-	if err != nil {
-		return 0, nil, err
-	}
-	held, err := s.reads.take(r.Context(), bytes(int64(header.Count)), s.limits.briefWait)
-	return height, held, err
+	return header, err
 }
 
 func (s *service) getBody(w http.ResponseWriter, r *http.Request) error {
+	header, err := s.requestedHeader(r)
+	if err != nil {
+		return err
+	}
 	cluster := s.Replica.Cluster
-	height, held, err := s.leaseForBlock(r, func(count int64) int64 {
-		return min(count*(lengthBytes+block.MaxTxSize), int64(cluster.N)*int64(cluster.MaxBatchBytes))
+	return s.sendBinary(w, r, source{
+		need: min(int64(header.Count)*(lengthBytes+block.MaxTxSize), int64(cluster.N)*int64(cluster.MaxBatchBytes)),
+		load: func() (*wire.Buffer, error) { return s.ledger.Body(header.Height) },
 	})
-	if err != nil {
-		return err
-	}
-	defer held.release()
-	body, err := s.ledger.Body(height)
-	if err != nil {
-		return err
-	}
-	defer body.Release()
-	held.shrink(int64(cap(body.B)))
-	w.Header().Set("Content-Type", binaryType)
-	w.Header().Set("Content-Length", strconv.Itoa(len(body.B)))
-	_ = s.write(w, body.B) // a short body shows against its Content-Length
-	return nil
 }
 
 func (s *service) getIDs(w http.ResponseWriter, r *http.Request) error {
-	height, held, err := s.leaseForBlock(r, func(count int64) int64 { return count * int64(idBytes) })
+	header, err := s.requestedHeader(r)
 	if err != nil {
 		return err
 	}
-	defer held.release()
-	ids, err := s.ledger.IDs(height)
-	if err != nil {
-		return err
-	}
-	w.Header().Set("Content-Type", binaryType)
-	w.Header().Set("Content-Length", strconv.Itoa(len(ids)*idBytes))
-	out := s.beginAnswer(w, http.StatusOK, len(ids)*idBytes)
-	for i := 0; i < len(ids) && out.makeRoom(idBytes); i++ {
-		out.data = append(out.data, ids[i][:]...)
-	}
-	out.finish()
-	return nil
+	return s.sendBinary(w, r, source{need: 2 * int64(header.Count) * int64(idBytes), load: func() (*wire.Buffer, error) {
+		ids, err := s.ledger.IDs(header.Height)
+		if err != nil {
+			return nil, err
+		}
+		joined := wire.GetBuffer(len(ids) * idBytes)
+		for i := range ids {
+			copy(joined.B[i*idBytes:], ids[i][:])
+		}
+		return joined, nil
+	}})
 }
 
 func (s *service) getTx(w http.ResponseWriter, r *http.Request) error {
@@ -152,7 +137,8 @@ func (s *service) getTx(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if !found {
-		return refuse(http.StatusNotFound, "not among the last %d committed transactions; for older ones, search /v1/log", s.Replica.Cluster.DuplicateWindow)
+		return refuse(http.StatusNotFound, "not among the last %d committed transactions; for older ones, search /v1/log", s.Replica.Cluster.DuplicateWindow).
+			withCode(types.CodeUnknownID)
 	}
 	s.writeJSON(w, http.StatusOK, types.Result{ID: id, Index: position.Index, Height: position.Height})
 	return nil

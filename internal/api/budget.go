@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -14,9 +15,12 @@ var errReadsBusy = refuse(http.StatusTooManyRequests, "the replica is serving to
 type budget struct {
 	free  *semaphore.Weighted
 	total int64
+
+	parcels    sync.Map // the set of *parcel
+	reclaiming sync.Mutex
 }
 
-func newBudget(bytes int64) *budget { return &budget{semaphore.NewWeighted(bytes), bytes} }
+func newBudget(bytes int64) *budget { return &budget{free: semaphore.NewWeighted(bytes), total: bytes} }
 
 // A lease is a part of a budget.
 type lease struct {
@@ -30,6 +34,7 @@ func (b *budget) take(ctx context.Context, bytes int64, patience time.Duration) 
 	if !b.free.TryAcquire(bytes) {
 		limited, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
+		go b.reclaim(limited)
 		if b.free.Acquire(limited, bytes) != nil {
 			if ctx.Err() != nil {
 				return nil, ctx.Err()

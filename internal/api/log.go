@@ -38,6 +38,7 @@ type logStream struct {
 	revoked   <-chan struct{} // closes when the client's token is removed
 	next, end uint64
 	begun     bool
+	midPage   bool // a line may be half sent
 }
 
 func (s *service) getLog(w http.ResponseWriter, r *http.Request) error {
@@ -113,35 +114,48 @@ func (l *logStream) sendPage(ctx context.Context, end uint64) error {
 	if l.begun {
 		patience = streamPatience
 	}
-	held, err := l.reads.take(ctx, pageBytes+scanBytes, patience)
-	if err != nil {
+	// The first reading fixes where the page ends, so that another gives the same bytes.
+	from := l.next
+	load := func() (page *wire.Buffer, err error) {
+		page, end, err = l.readPage(from, end)
+		return page, err
+	}
+	if err := l.relay(ctx, l.w, source{pageBytes + scanBytes, load}, patience, func(int) { l.begin(); l.midPage = true }); err != nil {
 		return err
 	}
-	defer held.release()
-	buffer := wire.GetBuffer(pageBytes)
-	defer buffer.Release()
-	page := buffer.B[:0]
-	err = l.ledger.Scan(l.next, int(min(end-l.next, types.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
-		if len(page)+maxEntryOverhead+base64.StdEncoding.EncodedLen(len(tx)) > pageBytes {
+	l.next, l.midPage = end, false
+	return l.send(nil)
+}
+
+// readPage returns as many lines as fit, and the index after them.
+func (l *logStream) readPage(from, end uint64) (page *wire.Buffer, next uint64, err error) {
+	page = wire.GetBuffer(pageBytes)
+	page.B, next = page.B[:0], from
+	err = l.ledger.Scan(from, int(min(end-from, types.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
+		if len(page.B)+maxEntryOverhead+base64.StdEncoding.EncodedLen(len(tx)) > pageBytes {
 			return errPageFull
 		}
-		page = appendEntry(page, index, height, id, tx)
-		l.next = index + 1
+		page.B, next = appendEntry(page.B, index, height, id, tx), index+1
 		return nil
 	})
 	if err != nil && !errors.Is(err, errPageFull) {
-		return err
+		page.Release()
+		return nil, from, err
 	}
-	held.shrink(pageBytes)
-	return l.send(page)
+	return page, next, nil
+}
+
+func (l *logStream) begin() {
+	if !l.begun {
+		l.w.Header().Set("Content-Type", "application/x-ndjson")
+		l.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds the lines back
+		l.begun = true
+	}
 }
 
 // send writes and flushes, after the header if that is still due.
 func (l *logStream) send(data []byte) error {
-	if !l.begun {
-		l.w.Header().Set("Content-Type", "application/x-ndjson")
-		l.begun = true
-	}
+	l.begin()
 	if l.write(l.w, data) != nil || http.NewResponseController(l.w).Flush() != nil {
 		return context.Canceled // the client has gone, which is no failure of the replica
 	}
@@ -152,6 +166,9 @@ func (l *logStream) send(data []byte) error {
 // the cause, and then no closing chunk.
 func (l *logStream) abort(cause error) {
 	if line, err := json.Marshal(l.explain(cause).body()); err == nil {
+		if l.midPage {
+			line = append([]byte{'\n'}, line...)
+		}
 		_ = l.send(append(line, '\n'))
 	}
 	panic(http.ErrAbortHandler)

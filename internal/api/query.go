@@ -3,7 +3,9 @@ package api
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
+	"strings"
 )
 
 // A query reads the parameters of a request, and keeps an error for the end.
@@ -25,7 +27,19 @@ func parseQuery(r *http.Request) query {
 	return q
 }
 
-func (q *query) has(name string) bool { return q.values.Has(name) }
+// has also refuses what another parser could read differently, or what would be dropped in silence.
+func (q *query) has(name string) bool {
+	for key, values := range q.values {
+		switch {
+		case !strings.EqualFold(key, name):
+		case key != name:
+			q.err = refuse(http.StatusBadRequest, "write the parameter %q in lower case", key)
+		case slices.ContainsFunc(values, func(value string) bool { return value != values[0] }):
+			q.err = refuse(http.StatusBadRequest, "%s is given with different values; give it once", name)
+		}
+	}
+	return q.values.Has(name)
+}
 
 func (q *query) flag(name string, fallback bool) bool {
 	if !q.has(name) {

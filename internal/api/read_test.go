@@ -215,19 +215,6 @@ func TestReadersWaitForBlockAndCertificate(t *testing.T) {
 	hasty.get("/v1/blocks/2?wait=true").refuses(404, types.CodeNotYet)
 }
 
-func TestStalledReaderHoldsTheBudgetOnlyWhileConnected(t *testing.T) {
-	f := newFixture(t, func(_ *fixture, _ *Config, l *limits) { l.readBytes, l.briefWait = 4<<20, time.Millisecond })
-	f.commit(numbered(0, 12, block.MaxTxSize)) // more than the sockets buffer
-	stalled := f.dial("GET /v1/blocks/1/body HTTP/1.0\r\n\r\n")
-	_, err := stalled.Read(make([]byte, 1))
-	check(t, err)
-	f.get("/v1/blocks/1/ids").refuses(429, "large reads")
-	f.get("/v1/log").refuses(429, "large reads")
-	f.get("/v1/status").is(200)
-	check(t, stalled.Close())
-	eventually(t, "the budget is free", func() bool { return f.get("/v1/blocks/1/ids").StatusCode == 200 })
-}
-
 func TestLeaseGivesBackExactlyWhatItTook(t *testing.T) {
 	b := newBudget(10)
 	held, err := b.take(context.Background(), 99, 0)

@@ -89,6 +89,7 @@ func (s *service) submit(r *http.Request, shape *bodyShape) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
+	head := s.ledger.State().Head
 	submission, err := s.receive(r, shape)
 	if err != nil {
 		return outcome{}, err
@@ -110,7 +111,7 @@ func (s *service) submit(r *http.Request, shape *bodyShape) (outcome, error) {
 		err = refuse(http.StatusServiceUnavailable,
 			"not committed within %v, though it may be later; check the peers in /v1/status and retry, which is safe", s.limits.commitWait)
 	}
-	return outcome{ids, positions}, err
+	return outcome{ids, positions, head.End()}, err
 }
 
 // receive reads a body straight into the mempool.

@@ -214,7 +214,7 @@ func (discardingWriter) WriteHeader(int)             {}
 
 func TestAnswersDoNotAllocatePerTransaction(t *testing.T) {
 	const count = 2000
-	o := outcome{make([]block.ID, count), make([]pipeline.Position, count)}
+	o := outcome{ids: make([]block.ID, count), positions: make([]pipeline.Position, count)}
 	for i := range o.positions {
 		o.positions[i] = pipeline.Position{Index: math.MaxUint64, Height: math.MaxUint64}
 	}
@@ -258,4 +258,29 @@ func FuzzRequest(fuzz *testing.F) {
 			t.Errorf("%d bytes leaked", held)
 		}
 	})
+}
+
+func TestRepeatsAreMarked(t *testing.T) {
+	f := newFixture(t)
+	if first := f.post("/v1/tx", numberedTx(1, 0)).is(200); bytes.Contains(first.text, []byte("repeat")) {
+		t.Errorf("the first answer is %s", first.text)
+	}
+	if !decode[types.Result](f.post("/v1/tx", numberedTx(1, 0)).is(200)).Repeat {
+		t.Error("a repeat is not marked")
+	}
+	for i, result := range decode[types.Results](f.post("/v1/txs", append(numbered(0, 3, 0), numbered(0, 1, 0)...)).is(200)).Results {
+		if result.Repeat != (i == 1) {
+			t.Errorf("result %d is %+v", i, result)
+		}
+	}
+	if before := f.post("/v1/txs", numbered(0, 9, 0), "Accept", types.PositionsMediaType).is(200).Header.Get(types.CommittedHeader); before != "3" {
+		t.Errorf("the log had %q transactions", before)
+	}
+}
+
+func TestAParameterHasOneReading(t *testing.T) {
+	f := newFixture(t)
+	f.post("/v1/tx?wait=true&wait=false", []byte("x")).refuses(400, "give it once")
+	f.post("/v1/tx?Wait=false", []byte("x")).refuses(400, "lower case")
+	f.post("/v1/tx?wait=true&wait=true&other=1", []byte("x")).is(200)
 }
