@@ -40,6 +40,14 @@ type SubmitOptions struct {
 	// retry from committing twice however late it comes.
 	Since    uint64
 	HasSince bool
+	// Private never passes the transactions to a peer in plain text. They then
+	// commit only if this replica's proposals are accepted.
+	Private bool
+	// Ordered commits the new transactions in the batch's order. It implies Private.
+	Ordered bool
+	// Source is any number that is the same for one client's submissions, or 0.
+	// The mempool learns by it who writes to every replica.
+	Source uint64
 }
 
 // room is the mempool's budget in bytes.
@@ -149,6 +157,7 @@ func (s *Submission) prepare(o SubmitOptions) error {
 	}
 	s.held = cost
 	s.ticket.Body, s.ticket.IDs = s.buffer.B, block.AppendIDs(make([]block.ID, 0, txs), s.buffer.B)
+	s.ticket.Private, s.ticket.Ordered, s.ticket.Source = o.Private, o.Ordered, o.Source
 	if o.HasSince {
 		s.ticket.Since = &o.Since
 	}

@@ -32,6 +32,8 @@ type Replica struct {
 	RetainMB int // 0 keeps every block
 	BatchTxs int // own cap on a proposal; 0 is the cluster's
 
+	NoHandOver bool // clients' transactions never go to a peer in plain text
+
 	AccessFiles AccessFiles
 	Token       string      // one that the client API accepts; "" if it needs none
 	TLS         *tls.Config // as at the start; nil if the client API is plain HTTP
@@ -52,6 +54,7 @@ type Settings struct {
 	MemoryMB        int    `toml:"memory_mb"`
 	RetainMB        int    `toml:"retain_mb"`
 	BatchTxs        int    `toml:"batch_txs"`
+	HandOver        bool   `toml:"hand_over"`
 	TLSCertFile     string `toml:"tls_cert_file"`
 	TLSKeyFile      string `toml:"tls_key_file"`
 	TokenFile       string `toml:"token_file"`
@@ -62,7 +65,7 @@ type Settings struct {
 // DefaultSettings holds the value of each key that a file leaves out. The
 // index and the three addresses have none.
 func DefaultSettings() Settings {
-	return Settings{Index: -1, KeyFile: KeyFile, DataDir: DataFolder, MemoryMB: DefaultMemoryMB}
+	return Settings{Index: -1, KeyFile: KeyFile, DataDir: DataFolder, MemoryMB: DefaultMemoryMB, HandOver: true}
 }
 
 // Check checks the settings of a replica of the given cluster.
@@ -156,7 +159,7 @@ func loadPublic(dir string) (*Replica, *Settings, error) {
 	return &Replica{
 		Cluster: cluster, Index: s.Index, Dir: dir, DataDir: resolve(dir, s.DataDir),
 		Listen: s.Listen, APIListen: s.APIListen, AdminListen: s.AdminListen,
-		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, BatchTxs: s.BatchTxs,
+		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, BatchTxs: s.BatchTxs, NoHandOver: !s.HandOver,
 	}, s, nil
 }
 

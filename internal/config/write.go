@@ -84,6 +84,9 @@ memory_mb = %d
 retain_mb = %d
 # Propose at most this many transactions an epoch. 0 means what memory_mb allows.
 batch_txs = %d
+# When its proposals are voted out again and again, a replica hands the
+# transactions to a peer in plain text. With false it keeps them, and they may wait.
+%s
 
 # A client API beyond loopback needs TLS and a token. To do without one, leave
 # its files empty and set its insecure_ key.
@@ -96,7 +99,11 @@ insecure_no_token = %t
 
 // TOML returns checked settings as a commented replica.toml.
 func (s *Settings) TOML() []byte {
+	handOver := "# hand_over = false" // a comment, since the first release refuses the key
+	if !s.HandOver {
+		handOver = "hand_over = false"
+	}
 	return fmt.Appendf(nil, settingsTemplate, formatVersion, s.Index, s.KeyFile, s.DataDir,
-		s.Listen, s.APIListen, s.AdminListen, s.MemoryMB, s.RetainMB, s.BatchTxs,
+		s.Listen, s.APIListen, s.AdminListen, s.MemoryMB, s.RetainMB, s.BatchTxs, handOver,
 		s.TLSCertFile, s.TLSKeyFile, s.TokenFile, s.InsecureNoTLS, s.InsecureNoToken)
 }

@@ -1,12 +1,9 @@
 package core
 
 import (
-	"slices"
-
 	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
-	"github.com/mibft/mib/protocol"
 )
 
 // prefetchRun is how many lookups in the duplicate window overlap in the cache.
@@ -19,15 +16,10 @@ type heldBlock struct {
 	bytes   int
 }
 
-type indexRange struct{ first, end uint64 }
-
 // assembly is a block being put together from its batches.
 type assembly struct {
 	heldBlock
 	unread []block.ID // shares its memory with IDs, which never overtakes it
-	// Who repeated transactions that this replica committed lately, and how many.
-	echoers protocol.Set
-	echoes  int
 }
 
 // assemble makes the next block from an opened epoch.
@@ -39,10 +31,6 @@ func (c *Core) assemble(e *epoch) {
 	a.Header = block.Header{Height: e.number, FirstIndex: c.tip.End(), Accepted: e.accepted, Parent: c.tip.Hash()}
 	for _, b := range x.batches {
 		c.addBatch(a, b)
-	}
-	// Up to f liars could make it look as if clients wrote to everyone.
-	if a.echoers.Count() >= c.q.OneCorrect() {
-		c.pool.NoteShared(a.echoes)
 	}
 	a.Header.Count, a.Header.TxRoot = uint32(len(a.IDs)), merkle.Root(a.IDs)
 	c.pace.observe(c.now - e.startedAt)
@@ -72,7 +60,7 @@ func (c *Core) addBatch(a *assembly, b batch) {
 		_, run = block.NextTx(duplicate)
 		walked++
 		c.stats.DuplicateBytes += uint64(len(duplicate) - len(run))
-		c.noteEcho(a, b.proposer, index)
+		c.pool.Echo(index, a.Header.Height, b.proposer, c.q.OneCorrect())
 	}
 	a.unread = a.unread[b.txs:]
 	a.addRun(run)
@@ -80,23 +68,12 @@ func (c *Core) addBatch(a *assembly, b batch) {
 
 	at := mempool.Position{Index: a.Header.FirstIndex + uint64(first), Height: a.Header.Height}
 	c.pool.Commit(a.IDs[first:], at, b.proposer)
-	if b.proposer == c.cfg.Self {
-		recent := c.ownRuns[max(0, len(c.ownRuns)-c.cfg.Overlap):]
-		c.ownRuns = append(recent, indexRange{at.Index, c.cfg.Window.Next()})
-	}
 }
 
 func (a *assembly) addRun(run []byte) {
 	if len(run) > 0 {
 		a.Body = append(a.Body, run)
 		a.bytes += len(run)
-	}
-}
-
-func (c *Core) noteEcho(a *assembly, proposer int, index uint64) {
-	if slices.ContainsFunc(c.ownRuns, func(r indexRange) bool { return r.first <= index && index < r.end }) {
-		a.echoers.Add(proposer)
-		a.echoes++
 	}
 }
 
@@ -120,7 +97,7 @@ func (c *Core) extend(b *heldBlock, after uint64) {
 	case rejected:
 		c.pool.Missed(c.tip.Height, c.cfg.Batch)
 	}
-	c.pool.EndBlock()
+	c.pool.EndBlock(c.tip.Height)
 	c.queueWrite(pendingWrite{Write: Write{Block: &b.Block}, held: b, after: after})
 	c.acknowledgeWhenStored(c.pool.Finished())
 }

@@ -30,6 +30,7 @@ type Config struct {
 	Batch      mempool.Limit // for own proposals, within MaxBatch
 	Depth      int           // epochs that this replica starts at once, at most Overlap
 	FetchBytes int           // fetched blocks held in memory
+	NoHandOver bool          // no peer is ever given a client's transactions
 
 	Suite  threshold.Suite
 	Window *window.Window // the IDs up to the ledger's head; the core adds to it
@@ -99,16 +100,4 @@ const (
 
 func (s Stage) String() string {
 	return [...]string{"encrypt", "disperse", "agree", "decrypt", "commit", "catch-up"}[s]
-}
-
-// Stats counts what the core has done since it started.
-type Stats struct {
-	Height, Committed, Certified, Stable uint64
-	OpenEpochs                           int
-
-	OneStepDecisions, BackupDecisions, Coins          uint64
-	AcceptedProposals, RejectedProposals, OwnRejected uint64
-	ProposedBytes, DuplicateBytes                     uint64
-	HandedOverTxs, FetchedBlocks                      uint64
-	MempoolTxs, QueuedBlocks                          int
 }

@@ -41,7 +41,6 @@ type Core struct {
 	pace     pace
 	ranks    ranks
 	catchUp  catchUp
-	ownRuns  []indexRange // where recent own batches lie in the log
 	spareIDs [][]block.ID
 	sendDue  bool
 	stats    Stats
@@ -120,44 +119,3 @@ func (c *Core) accuse(replica int, kind protocol.FaultKind) {
 
 // windowEnd is the last open epoch.
 func (c *Core) windowEnd() uint64 { return c.stable + uint64(c.cfg.Overlap) }
-
-// Stats returns the current figures.
-func (c *Core) Stats() Stats {
-	s := c.stats
-	s.Height, s.Committed = c.stored.Height, c.stored.End()
-	s.Certified, s.Stable = c.servable, c.stable
-	s.MempoolTxs, s.QueuedBlocks = c.pool.Len(), int(c.tip.Height-c.stored.Height)
-	for _, e := range c.epochs {
-		if e.number > c.stable {
-			s.OpenEpochs++
-		}
-	}
-	return s
-}
-
-// Footprint sizes the state that peers can make a replica hold.
-type Footprint struct {
-	Epochs       int // open and lingering
-	Roots        int // the most in one broadcast
-	Rounds       int // the most in one agreement
-	Coins        int // the most in one agreement
-	FetchedBytes int
-	HandedBytes  int // the most from one peer
-}
-
-// Footprint measures the core. It walks all state, so it is for tests.
-func (c *Core) Footprint() Footprint {
-	f := Footprint{Epochs: len(c.epochs), FetchedBytes: c.catchUp.readyBytes}
-	for _, e := range c.epochs {
-		for i := range e.slots {
-			s := &e.slots[i]
-			f.Roots = max(f.Roots, s.broadcast.Roots())
-			f.Rounds = max(f.Rounds, s.agreement.Rounds())
-			f.Coins = max(f.Coins, len(s.coins))
-		}
-	}
-	for i := range c.peers {
-		f.HandedBytes = max(f.HandedBytes, c.peers[i].handedCost)
-	}
-	return f
-}

@@ -24,6 +24,9 @@ func (c *Core) handOver() {
 	}
 	c.pace.handedAt = c.now
 	batch, txs := c.pool.Overdue(c.cfg.Batch)
+	if c.cfg.NoHandOver {
+		return
+	}
 	first := c.cfg.Random.IntN(c.cfg.N)
 	for i := 0; i < c.cfg.N && txs > 0; i++ {
 		to := (first + i) % c.cfg.N

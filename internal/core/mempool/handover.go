@@ -4,7 +4,7 @@ package mempool
 const rejectionsBeforeHandOver = 3
 
 func (p *Pool) countRejection(t *Ticket, epoch uint64) {
-	if t.rejectedIn == epoch {
+	if t.rejectedIn == epoch || t.Private || t.Ordered {
 		return
 	}
 	t.rejectedIn = epoch
@@ -31,7 +31,7 @@ func (p *Pool) HasOverdue() bool { return len(p.overdue) > 0 }
 // They stay pending here too, and fall due again if that peer fails them.
 func (p *Pool) Overdue(limit Limit) (batch []byte, txs int) {
 	for _, t := range p.overdue {
-		t.rejections, t.handedOver = 0, true
+		t.rejections, t.clue = 0, nil // that a peer commits it no longer shows where its client wrote
 		for at := 0; at < len(t.entries) && txs < limit.Txs; at++ {
 			if state := t.entries[at].state; state != waiting && state != proposed {
 				continue
@@ -47,3 +47,6 @@ func (p *Pool) Overdue(limit Limit) (batch []byte, txs int) {
 	p.overdue = nil
 	return batch, txs
 }
+
+// HandedIn is how many bytes the own batches have committed for a peer.
+func (p *Pool) HandedIn(peer int) uint64 { return p.handedIn[peer] }

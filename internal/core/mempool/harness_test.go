@@ -92,7 +92,7 @@ func (r *replica) commit(proposer int, txs ...string) (fresh []string) {
 		}
 	}
 	r.Commit(ids, first, proposer)
-	r.EndBlock()
+	r.EndBlock(r.height)
 	return fresh
 }
 

@@ -44,7 +44,7 @@ func (m *model) admit() {
 	ticket, start := newTicket(e.txs...), max(0, len(m.log)-modelWindow)
 	ticket.Origin = m.random.IntN(2) - 1
 	since := uint64(max(0, start+m.random.IntN(10)-2))
-	ticket.Since = &since
+	ticket.Since, ticket.Ordered, ticket.Source = &since, m.random.IntN(4) == 0, m.random.Uint64N(3)
 	var unseen []string
 	for _, tx := range e.txs {
 		if at := slices.Index(m.log[start:], tx); at >= 0 {
@@ -101,6 +101,7 @@ func (m *model) endEpoch(accepted bool) {
 		m.extend(m.self, own.txs)
 	}
 	m.Settle(own.Proposal, m.height)
+	m.EndBlock(m.height)
 	for _, tx := range own.txs {
 		delete(m.proposed, tx)
 	}
@@ -136,7 +137,7 @@ func (m *model) checkFinished() {
 // checkLists counts the waiting transactions afresh.
 func (m *model) checkLists() {
 	waitingTxs := 0
-	for _, l := range []*list{&m.again, &m.fresh, &m.passed} {
+	for _, l := range []*list{&m.again, &m.fresh, &m.passed, &m.held} {
 		txs, bytes := 0, 0
 		for t := l.head; t != nil; t = t.next {
 			for at, e := range t.entries {

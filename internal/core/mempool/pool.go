@@ -29,10 +29,13 @@ type Pool struct {
 	again  list // rejected, or due for another turn; goes before fresh
 	fresh  list
 	passed list // its waiting transactions are other replicas' share for now
+	held   list // it is ordered, and waits for an earlier transaction
 
 	overdue  []*Ticket
 	finished []*Ticket
-	evidence evidence
+	habits   habits
+	thinned  bool     // the last selection left most of what it saw to others
+	handedIn []uint64 // by peer: bytes that own batches have committed for it
 }
 
 // New returns an empty pool over the window of the last windowSize commits.
@@ -40,6 +43,7 @@ func New(n, self int, committed *window.Window, windowSize int, random *rand.Ran
 	return &Pool{
 		n: n, self: self, committed: committed, windowSize: uint64(windowSize), random: random,
 		pending: map[block.ID]ref{}, followers: map[block.ID][]ref{}, sieve: newSieve(windowSize, random),
+		handedIn: make([]uint64, n),
 	}
 }
 
@@ -66,8 +70,9 @@ func (p *Pool) Admit(t *Ticket) {
 		offset += len(t.framed(at))
 		p.admitOne(t, at)
 	}
-	if t.Origin != Client {
-		t.turn = lastTurn // it has waited already, and went to one replica only
+	// What a peer hands over has waited already, and teaches nothing about clients.
+	if t.Origin == Client && !t.Private && !t.Ordered && t.waitingTxs > 0 {
+		t.clue = newClue(t)
 	}
 	switch {
 	case t.unresolved == 0:
@@ -126,7 +131,10 @@ func (p *Pool) Commit(ids []block.ID, first Position, proposer int) {
 		delete(p.pending, ids[i])
 		p.sieve.remove(&ids[i])
 		position := Position{Index: first.Index + uint64(i), Height: first.Height}
-		p.weigh(r, proposer)
+		p.weigh(r, proposer, position)
+		if r.ticket.Origin != Client && proposer == p.self {
+			p.handedIn[r.ticket.Origin] += uint64(len(r.ticket.framed(r.at)))
+		}
 		if r.ticket.entries[r.at].followed {
 			for _, follower := range p.followers[ids[i]] {
 				p.resolve(follower, position)
@@ -147,6 +155,12 @@ func (p *Pool) resolve(r ref, position Position) {
 	if t.unresolved--; t.unresolved == 0 {
 		p.finished = append(p.finished, t)
 	}
+}
+
+// EndBlock follows a block's calls to Commit, Echo and Settle.
+func (p *Pool) EndBlock(height uint64) {
+	p.habits.forgetRuns(height)
+	p.releaseHeld()
 }
 
 // Finished hands back the tickets that the pool is done with.

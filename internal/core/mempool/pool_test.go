@@ -112,7 +112,7 @@ func TestRepeatedRejectionsLeadToAHandOver(t *testing.T) {
 	}
 	r.commit(4, "b", "c")
 	r.expectFinished(ticket)
-	if r.sharing() {
+	if r.habits.bySize[1].shared > 0 {
 		t.Error("a hand-over was taken for clients that write to every replica")
 	}
 }

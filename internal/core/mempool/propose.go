@@ -26,37 +26,49 @@ func (p *Proposal) Fill(dst []byte) {
 	}
 }
 
+// add takes a waiting transaction if it fits. The first fits whatever its size.
+func (p *Proposal) add(t *Ticket, at int, limit Limit) bool {
+	size := len(t.framed(at))
+	if txs := p.Txs(); txs > 0 && (txs >= limit.Txs || p.Bytes+size > limit.Bytes) {
+		return false
+	}
+	t.setState(at, proposed)
+	p.picks = append(p.picks, ref{t, at})
+	p.Bytes += size
+	return true
+}
+
 // Ready estimates what Select would find without a limit.
 func (p *Pool) Ready() Limit {
 	ready := Limit{Txs: p.again.txs + p.fresh.txs, Bytes: p.again.bytes + p.fresh.bytes}
-	if p.sharing() {
+	if p.thinned {
 		ready = Limit{Txs: (ready.Txs + p.n - 1) / p.n, Bytes: ready.Bytes / p.n}
 	}
 	return ready
 }
 
-// Select takes the oldest transactions that are this replica's to propose. The
-// first is taken whatever its size.
+// Select takes the oldest transactions that are this replica's to propose.
 func (p *Pool) Select(limit Limit, absent protocol.Set, now time.Duration) Proposal {
 	proposal := Proposal{picks: make([]ref, 0, min(limit.Txs, p.Ready().Txs))}
-	sharing := p.sharing()
+	passedBefore, room := p.passed.txs, true
 	for _, from := range [...]*list{&p.again, &p.fresh} {
-		for t := from.head; t != nil; t = from.head {
-			if !p.selectFrom(t, &proposal, limit, sharing, &absent) {
-				return proposal
-			}
-			t.unlink()
-			if t.waitingTxs > 0 {
-				t.passedAt = now
-				p.passed.push(t)
+		for t := from.head; t != nil && room; t = from.head {
+			if t.Ordered {
+				room = p.selectOrdered(t, &proposal, limit)
+			} else if room = p.selectFrom(t, &proposal, limit, &absent); room {
+				p.pass(t, now)
 			}
 		}
+	}
+	if passed := p.passed.txs - passedBefore; passed+proposal.Txs() > 0 {
+		p.thinned = passed > proposal.Txs()
 	}
 	return proposal
 }
 
 // selectFrom reports whether it got to the ticket's end.
-func (p *Pool) selectFrom(t *Ticket, proposal *Proposal, limit Limit, sharing bool, absent *protocol.Set) bool {
+func (p *Pool) selectFrom(t *Ticket, proposal *Proposal, limit Limit, absent *protocol.Set) bool {
+	sharing := p.sharing(t)
 	for ; t.cursor < len(t.entries); t.cursor++ {
 		at := t.cursor
 		if t.entries[at].state != waiting {
@@ -66,16 +78,20 @@ func (p *Pool) selectFrom(t *Ticket, proposal *Proposal, limit Limit, sharing bo
 		if foreign && sharing && !p.entitled(t, at, absent) {
 			continue
 		}
-		size := len(t.framed(at))
-		if txs := proposal.Txs(); txs > 0 && (txs >= limit.Txs || proposal.Bytes+size > limit.Bytes) {
+		if !proposal.add(t, at, limit) {
 			return false
 		}
-		t.setState(at, proposed)
 		t.entries[at].foreign = foreign
-		proposal.picks = append(proposal.picks, ref{t, at})
-		proposal.Bytes += size
 	}
 	return true
+}
+
+// pass leaves what still waits in a ticket to the other replicas.
+func (p *Pool) pass(t *Ticket, now time.Duration) {
+	if t.unlink(); t.waitingTxs > 0 {
+		t.passedAt = now
+		p.passed.push(t)
+	}
 }
 
 // Settle ends a proposal, after its epoch's block has gone through Commit.

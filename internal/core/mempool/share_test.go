@@ -12,7 +12,9 @@ const patience = 100 * time.Millisecond
 func sharers(t *testing.T, txs []string) (all []*replica) {
 	for self := range 6 {
 		r := newReplica(t, 6, self, 10000)
-		r.NoteShared(1 << 20)
+		for size := range r.habits.bySize {
+			r.habits.bySize[size].shared = habitMemory
+		}
 		r.submit(txs...)
 		all = append(all, r)
 	}
@@ -41,16 +43,17 @@ func TestSharesCoverEverythingOnceAndMoveOnEachTurn(t *testing.T) {
 	all := sharers(t, txs)
 	first := proposers(all)
 	for _, r := range all {
+		r.commit(1, txs[300:]...) // so that they are seen to be held elsewhere
 		r.nextTurn()
 	}
 	second, load := proposers(all), make([]int, len(all))
-	for _, tx := range txs {
+	for _, tx := range txs[:300] {
 		if len(first[tx]) != 1 || !slices.Equal(second[tx], []int{(first[tx][0] + 1) % 6}) {
 			t.Fatalf("%s is proposed by %v, then by %v", tx, first[tx], second[tx])
 		}
 		load[first[tx][0]]++
 	}
-	if slices.Min(load) < 60 || slices.Max(load) > 140 {
+	if slices.Min(load) < 30 || slices.Max(load) > 70 {
 		t.Errorf("uneven shares: %v", load)
 	}
 }
@@ -71,7 +74,9 @@ func TestTheShareOfAnAbsentReplicaIsTakenAtOnce(t *testing.T) {
 
 // Its owners may be censoring it.
 func TestWhatNobodyElseProposesIsTakenAtRandomAndThenWhole(t *testing.T) {
-	r := sharers(t, numbered("tx", 600))[0]
+	txs := numbered("tx", 1200)
+	r := sharers(t, txs)[0]
+	r.commit(1, txs[600:]...)
 	var counts []int
 	for range lastTurn + 1 {
 		proposal, _ := r.propose(noLimit)
@@ -101,21 +106,4 @@ func TestAHandedOverTicketIsNobodyElsesShare(t *testing.T) {
 	ticket.Origin = 3
 	r.Admit(ticket)
 	r.expectProposal(txs...)
-}
-
-func TestThePoolLearnsWhetherClientsWriteToEveryone(t *testing.T) {
-	r := newReplica(t, 6, 0, 10000)
-	for r.submit(numbered("alone", 100)...); r.Len() > 0; r.nextTurn() {
-		_, txs := r.propose(noLimit)
-		r.commit(0, txs...)
-	}
-	txs := numbered("still alone", 100)
-	r.submit(txs...)
-	r.expectProposal(txs...)
-
-	r.commit(1, txs...)
-	r.submit(numbered("shared", 600)...)
-	if proposal, _ := r.propose(noLimit); proposal.Txs() > 140 {
-		t.Errorf("after others committed its transactions, it proposed %d of 600", proposal.Txs())
-	}
 }

@@ -30,6 +30,13 @@ type Ticket struct {
 	// Since is a log length before which the transactions are known not to be
 	// committed, or nil if they are new.
 	Since *uint64
+	// Source tells clients' connections apart, or is 0.
+	Source uint64
+	// Private keeps it from being handed to a peer.
+	Private bool
+	// Ordered has its new transactions committed in their order. It is never
+	// handed over either, as a peer would not know.
+	Ordered bool
 
 	Positions []Position // filled by the pool
 	// TooOld is set instead if the window no longer reaches back to Since.
@@ -48,7 +55,7 @@ type Ticket struct {
 	passedAt   time.Duration
 	rejections int
 	rejectedIn uint64 // the last epoch counted in rejections
-	handedOver bool
+	clue       *clue  // nil if it is never shared
 }
 
 type entryState uint8
