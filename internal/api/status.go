@@ -39,7 +39,7 @@ func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
 		Height: state.Head.Height, Committed: state.Head.End(), HeadHash: state.Head.Hash(),
 		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
 		PeersConnected: connectedPeers(&stats), CatchingUp: stats.CatchingUp, Stranded: stats.Stranded,
-		Ready:            stats.Unready == "",
+		Ready: stats.Unready == "", State: stats.State, Reason: stats.Unready, Version: stats.Version, Generation: stats.Generation,
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
 		Peers: s.peers(&stats),
