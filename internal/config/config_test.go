@@ -145,7 +145,7 @@ func TestSettingsMistakesNameTheirLine(t *testing.T) {
 	cluster, _ := sample(1)
 	for _, c := range []struct{ key, line, want string }{
 		{"memory_mb", "memory = 512", `unknown key "memory"`},
-		{"memory_mb", "memory_mb = 1", "use 128 to"},
+		{"memory_mb", "memory_mb = 1", "set it to at least"},
 		{"memory_mb", "memory_mb = 512.5", "whole number"},
 		{"retain_mb", "retain_mb = -1", "out of range"},
 		{"batch_txs", "batch_txs = 16385", "use 0 to 16384"},

@@ -13,7 +13,7 @@ import (
 // Defaults and limits of a replica's own settings.
 const (
 	DefaultMemoryMB = 512
-	MinMemoryMB     = 128
+	MinMemoryMB     = 128 // beside the duplicate window
 	MaxMemoryMB     = 1 << 20
 
 	MaxRetainMB = 1 << 30
@@ -74,7 +74,7 @@ func (s *Settings) Check(c *Cluster) error {
 		return keyErrorf("replica", "replica must be set to this replica's number, from 0 to %d", c.N-1)
 	}
 	return cmp.Or(
-		checkRange("memory_mb", s.MemoryMB, MinMemoryMB, MaxMemoryMB),
+		c.CheckMemory(s.MemoryMB),
 		checkRange("retain_mb", s.RetainMB, 0, MaxRetainMB),
 		checkRange("batch_txs", s.BatchTxs, 0, c.MaxBatchTxs),
 		checkSet("key_file", s.KeyFile),
