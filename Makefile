@@ -2,11 +2,13 @@
 GOLANGCI_VERSION := v2.15.0
 # Outside the checkout, so that a machine builds it once.
 GOLANGCI := $(shell go env GOPATH)/bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
+APIDIFF := $(shell go env GOPATH)/bin/apidiff-$(APIDIFF_VERSION)/apidiff
 FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test race lint check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
+.PHONY: build test race lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
 	vulncheck release compose-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -28,6 +30,12 @@ check-benchmarks: $(GOLANGCI) ## lint and test the two benchmark modules, whose 
 
 $(GOLANGCI):
 	GOBIN=$(dir $@) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+
+apidiff: $(APIDIFF) ## fail if the released Go API is broken
+	.ci/apidiff $(APIDIFF)
+
+$(APIDIFF):
+	GOBIN=$(dir $@) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 bench: ## the benchmarks of every stage, and the floor
 	go test -run '^$$' -bench . -benchmem -timeout 30m $(ARGS) ./benchmarks/...

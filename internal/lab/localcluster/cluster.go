@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -44,14 +45,17 @@ type Cluster struct {
 
 	mu        sync.Mutex
 	processes []*process // the latest of each replica; nil before its first start
+	binaries  []string
 	peakRSS   []int64
 	closed    bool
 }
 
+var errNoBinary = errors.New("a local cluster needs the path of the mib binary")
+
 // Init writes the cluster's folder and starts nothing.
 func Init(o Options) (*Cluster, error) {
 	if o.Binary == "" {
-		return nil, errors.New("a local cluster needs the path of the mib binary")
+		return nil, errNoBinary
 	}
 	if o.Setup.BasePort == 0 {
 		port, err := setup.FreeBasePort(o.Setup.N)
@@ -60,7 +64,18 @@ func Init(o Options) (*Cluster, error) {
 		}
 		o.Setup.BasePort = port
 	}
-	cfg, err := setup.Init(o.Setup)
+	if _, err := setup.Init(o.Setup); err != nil {
+		return nil, err
+	}
+	return Open(o)
+}
+
+// Open is Init for a folder, Setup.Dir, that is already written.
+func Open(o Options) (*Cluster, error) {
+	if o.Binary == "" {
+		return nil, errNoBinary
+	}
+	cfg, err := config.LoadCluster(filepath.Join(o.Setup.Dir, config.ClusterFile))
 	if err != nil {
 		return nil, err
 	}
@@ -69,6 +84,7 @@ func Init(o Options) (*Cluster, error) {
 		options:   o,
 		probes:    &http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}},
 		processes: make([]*process, cfg.N),
+		binaries:  slices.Repeat([]string{o.Binary}, cfg.N),
 		peakRSS:   make([]int64, cfg.N),
 	}
 	for i := 0; o.Prepare != nil && i < cfg.N; i++ {

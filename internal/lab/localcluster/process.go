@@ -48,6 +48,13 @@ func (p *process) run(started chan<- error) {
 	close(p.exited)
 }
 
+// UseBinary gives replica i another mib executable from its next start on.
+func (c *Cluster) UseBinary(i int, path string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.binaries[i] = path
+}
+
 // Start runs replica i with further flags for mib run.
 func (c *Cluster) Start(i int, flags ...string) error { return c.StartEnv(i, nil, flags...) }
 
@@ -71,7 +78,7 @@ func (c *Cluster) StartEnv(i int, env []string, flags ...string) error {
 	}
 	defer func() { _ = log.Close() }() // the child has its own descriptor
 
-	args := slices.Concat(prefix, []string{c.options.Binary, "run", "--dir", c.ReplicaDir(i)}, flags)
+	args := slices.Concat(prefix, []string{c.binaries[i], "run", "--dir", c.ReplicaDir(i)}, flags)
 	p := &process{cmd: exec.Command(args[0], args[1:]...), exited: make(chan struct{})}
 	p.cmd.Env = slices.Concat(os.Environ(), c.options.Env, env)
 	p.cmd.Stdout, p.cmd.Stderr = log, log

@@ -75,6 +75,21 @@ func New(t testing.TB, o localcluster.Options) *localcluster.Cluster {
 		o.Setup.N = 6
 	}
 	c, err := localcluster.Init(o)
+	return closeAtEnd(t, c, err)
+}
+
+// Open is New for a folder, Setup.Dir, that is already written.
+func Open(t testing.TB, o localcluster.Options) *localcluster.Cluster {
+	t.Helper()
+	if o.Binary == "" {
+		o.Binary = Binary(t)
+	}
+	c, err := localcluster.Open(o)
+	return closeAtEnd(t, c, err)
+}
+
+func closeAtEnd(t testing.TB, c *localcluster.Cluster, err error) *localcluster.Cluster {
+	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
