@@ -97,6 +97,12 @@ var shapes = [256]shape{
 	KindFetch:         {name: "FETCH", round: true},
 	KindBlocks:        {name: "BLOCKS", maxBody: maxBody},
 	KindProposal:      {name: "PROPOSAL", maxBody: maxBody},
+
+	KindDealing:      {name: "DEALING", proposer: true, minBody: 1, maxBody: maxFounding},
+	KindComplaint:    {name: "COMPLAINT", proposer: true, minBody: 1, maxBody: 256},
+	KindSetSignature: {name: "SET-SIGNATURE", minBody: 1, maxBody: maxFounding},
+	KindFounded:      {name: "FOUNDED", minBody: 1, maxBody: maxFounding},
+	KindWantDealing:  {name: "WANT-DEALING", proposer: true},
 }
 
 func (k Kind) known() bool { return shapes[k].name != "" }
