@@ -49,8 +49,9 @@ type fixture struct {
 	client *http.Client
 
 	reserved atomic.Int64
-	full     atomic.Bool // Reserve refuses
-	stalled  atomic.Bool // nothing commits
+	full     atomic.Bool                            // Reserve refuses
+	stalled  atomic.Bool                            // nothing commits
+	options  atomic.Pointer[pipeline.SubmitOptions] // of the last submission
 
 	mu    sync.Mutex
 	known map[block.ID]pipeline.Position
@@ -137,6 +138,7 @@ const oldestSince = 100
 
 func (s *fakeSubmission) Submit(ctx context.Context, o pipeline.SubmitOptions) ([]block.ID, []pipeline.Position, error) {
 	defer s.Cancel()
+	s.options.Store(&o)
 	count, err := block.CountTxs(s.body, pipeline.MaxSubmissionTxs)
 	switch {
 	case err != nil:

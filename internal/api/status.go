@@ -42,7 +42,7 @@ func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
 		Ready: stats.Unready == "", State: stats.State, Reason: stats.Unready, Version: stats.Version, Generation: stats.Generation,
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
-		Peers: s.peers(&stats),
+		Peers: s.peers(&stats), Features: []string{types.FeatureOrdered, types.FeaturePrivate},
 	}
 	total := totalLatency(&stats)
 	status.LatencyCount, status.LatencySumMS = total.Count, milliseconds(total.Sum)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"hash/maphash"
 	"io"
 	"net/http"
 	"runtime/pprof"
@@ -42,6 +43,7 @@ var (
 	}
 	errUnsentResults = refuse(http.StatusTooManyRequests, "too many answers wait for slow clients; retry shortly")
 
+	sourceSeed  = maphash.MakeSeed()
 	ingestLabel = pprof.WithLabels(context.Background(), pprof.Labels("stage", "ingest"))
 )
 
@@ -75,7 +77,11 @@ func (s *service) postTxs(w http.ResponseWriter, r *http.Request) error {
 
 func (s *service) submit(r *http.Request, shape *bodyShape) (outcome, error) {
 	q := parseQuery(r)
-	options := pipeline.SubmitOptions{NoWait: !q.flag("wait", true), Since: q.number("since", 0), HasSince: q.has("since")}
+	options := pipeline.SubmitOptions{
+		NoWait: !q.flag("wait", true), Since: q.number("since", 0), HasSince: q.has("since"),
+		Ordered: q.flag(types.FeatureOrdered, false), Private: q.flag(types.FeaturePrivate, false),
+		Source: maphash.String(sourceSeed, r.RemoteAddr) | 1, // one for each connection, and never 0
+	}
 	if q.err != nil {
 		return outcome{}, q.err
 	}

@@ -284,3 +284,14 @@ func TestAParameterHasOneReading(t *testing.T) {
 	f.post("/v1/tx?Wait=false", []byte("x")).refuses(400, "lower case")
 	f.post("/v1/tx?wait=true&wait=true&other=1", []byte("x")).is(200)
 }
+
+func TestOrderPrivacyAndSourceReachThePipeline(t *testing.T) {
+	f := newFixture(t)
+	f.post("/v1/txs?ordered=true", numbered(0, 2, 0)).is(200)
+	ordered := *f.options.Load()
+	f.answerOn(f.dial("POST /v1/tx?private=true HTTP/1.0\r\nContent-Length: 1\r\n\r\nx")).is(200)
+	private := *f.options.Load()
+	if !ordered.Ordered || !private.Private || private.Ordered || ordered.Source == 0 || ordered.Source == private.Source {
+		t.Errorf("the options were %+v and %+v", ordered, private)
+	}
+}
