@@ -60,10 +60,11 @@ type reader struct {
 }
 
 type fetched struct {
-	header *Header
-	body   []byte
-	ids    []block.ID // nil if the block lies before what is wanted
-	err    error
+	header      *Header
+	certificate []Signature
+	body        []byte
+	ids         []block.ID // nil if the block lies before what is wanted
+	err         error
 }
 
 func (r *reader) run(ctx context.Context, follow bool, yield func(Entry, error) bool) error {
@@ -135,6 +136,7 @@ func (c *Client) awaitBlock(ctx context.Context, height, from uint64) (b fetched
 			if err != nil {
 				return err
 			}
+			b.certificate = certified.Certificate
 			if b.header = &certified.Header; b.header.Count > 0 && b.header.end() > from {
 				b.body, b.ids, err = s.body(b.header)
 			}

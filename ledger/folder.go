@@ -109,6 +109,11 @@ func (l *Ledger) checkFormat() error {
 // Create makes an empty ledger in dir. It never overwrites one: the error then
 // wraps fs.ErrExist. A Create that was cut short leaves no ledger.
 func Create(dir string, o Options) error {
+	return createWith(dir, o, func(l *Ledger) error { return l.fail(l.create()) })
+}
+
+// createWith has create make a ledger in a locked folder that holds none.
+func createWith(dir string, o Options, create func(*Ledger) error) error {
 	l, err := newLedger(dir, o)
 	if err != nil {
 		return err
@@ -125,7 +130,7 @@ func Create(dir string, o Options) error {
 	err = l.checkFolder()
 	switch {
 	case errors.Is(err, ErrMissing):
-		err = l.fail(l.create())
+		err = create(l)
 	case err == nil:
 		err = fmt.Errorf("%s holds a ledger: %w; choose another folder", dir, fs.ErrExist)
 	}
@@ -162,11 +167,16 @@ func (l *Ledger) create() error {
 	if err != nil {
 		return err
 	}
+	return l.placeStore(l.path(draftDir))
+}
+
+// placeStore is the step that makes the folder a ledger.
+func (l *Ledger) placeStore(draft string) error {
 	return errors.Join(
-		segment.SyncDir(disk, l.dir),
-		disk.Rename(l.path(draftDir), l.path(storeDir)),
-		segment.SyncDir(disk, l.dir),
-		segment.SyncDir(disk, disk.PathDir(filepath.Clean(l.dir))),
+		segment.SyncDir(l.guard, l.dir),
+		l.guard.Rename(draft, l.path(storeDir)),
+		segment.SyncDir(l.guard, l.dir),
+		segment.SyncDir(l.guard, l.guard.PathDir(filepath.Clean(l.dir))),
 	)
 }
 

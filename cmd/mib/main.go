@@ -44,7 +44,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newDevCommand(), newInitCommand(), newRunCommand(), newRenewCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
-		newVerifyCommand(), newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
+		newVerifyCommand(), newBackupCommand(), newRestoreCommand(),
+		newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
 	)
 	guardRepeats(root)
 	return root

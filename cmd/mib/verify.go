@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"sync/atomic"
 
@@ -44,18 +45,27 @@ func (r *auditReport) print(p printer) {
 }
 
 func newVerifyCommand() *cobra.Command {
-	var dir string
+	var dir, backupDir, clusterFile string
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "verify --dir D/replica-I",
-		Short: "Audit a stopped replica's ledger",
+		Use:   "verify --dir D/replica-I | --backup FOLDER",
+		Short: "Audit a stopped replica's ledger, or a backup",
 		Long: `Reads every retained block and checks the hash chain, the Merkle roots and the
 certificates. It needs no secret key and writes nothing. The exit status is 1 at
 the first fault. The newest blocks may lack a certificate, which is no fault, but
 they are then reported as an uncertified tail.`,
-		Example: `  mib verify --dir demo/replica-0`,
-		Args:    refuseArguments,
+		Example: `  mib verify --dir demo/replica-0
+  mib verify --backup demo-backup --cluster demo/cluster.toml`,
+		Args: refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			switch {
+			case backupDir != "" && dir != "":
+				return usageError(cmd, errors.New("give --dir or --backup, not both"))
+			case backupDir != "":
+				return verifyBackup(cmd, backupDir, clusterFile, asJSON)
+			case clusterFile != "":
+				return usageError(cmd, errors.New("--cluster goes with --backup"))
+			}
 			if err := requireDir(cmd, dir); err != nil {
 				return err
 			}
@@ -68,6 +78,8 @@ they are then reported as an uncertified tail.`,
 		},
 	}
 	addDirFlag(cmd, &dir, "the replica's `FOLDER`")
+	addFolderFlag(cmd, &backupDir, "backup", "a `FOLDER` that mib backup wrote")
+	cmd.Flags().StringVar(&clusterFile, "cluster", "", "the cluster.toml `FILE` whose keys a backup must match (default: the backup's own copy)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
 }
