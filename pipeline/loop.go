@@ -58,7 +58,7 @@ func (r *Replica) run() {
 	if closeErr := r.release(); err == nil {
 		err = closeErr
 	}
-	r.err = err
+	r.err = withRemedy(err, r.upkeep.dir)
 	close(r.done)
 }
 

@@ -54,6 +54,7 @@ type Replica struct {
 	workers *workers
 	room    room
 	timings timings
+	upkeep  upkeep
 
 	stop     chan struct{}
 	stopOnce sync.Once
@@ -95,7 +96,11 @@ func (r *Replica) Find(ctx context.Context, id block.ID) (Position, bool, error)
 		return Position{}, false, ErrStopped
 	}
 	index, found := r.core.Find(&id)
+	whole := r.core.WindowWhole()
 	r.mu.Unlock()
+	if !found && !whole {
+		return Position{}, false, errWindowGap
+	}
 	if !found {
 		return Position{}, false, nil
 	}

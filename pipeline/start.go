@@ -3,7 +3,6 @@ package pipeline
 import (
 	cryptorand "crypto/rand"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -12,20 +11,22 @@ import (
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/internal/core/threshold"
-	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger"
-	"github.com/mibft/mib/ledger/block"
 )
 
 // Start opens the ledger, restores the open epochs and joins the cluster. It
 // does not wait for any peer.
 func Start(c Config) (*Replica, error) {
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	return startOrSetAside(c)
+}
+
+func start(c Config) (*Replica, error) {
 	b, err := newBudget(c.Replica)
 	if err != nil {
 		return nil, err
-	}
-	if c.Logger == nil {
-		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	n := c.Replica.Cluster.N
 	r := &Replica{
@@ -47,6 +48,7 @@ func Start(c Config) (*Replica, error) {
 	state := r.ledger.State()
 	r.log.Info("replica started", "protocol", c.Replica.Cluster.Protocol.Name, "n", n, "f", c.Replica.Cluster.F,
 		"height", state.Head.Height, "committed", state.Head.End(), "took", time.Since(r.started).Round(time.Millisecond))
+	r.startUpkeep(c.Replica)
 	go r.run()
 	return r, nil
 }
@@ -74,12 +76,12 @@ func openLedger(c Config, b budget) (*ledger.Ledger, error) {
 
 // recover builds the core from the ledger and the journal.
 func (r *Replica) recover(c Config, b budget) error {
-	if err := r.loadWindow(c.Replica.Cluster.DuplicateWindow); err != nil {
+	gaps, err := r.loadWindow(c.Replica.Cluster.DuplicateWindow)
+	if err != nil {
 		return err
 	}
 	cfg := coreConfig(c.Replica, b)
 	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
-	var err error
 	if c.Misbehave != "" {
 		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {
 			return err
@@ -93,23 +95,10 @@ func (r *Replica) recover(c Config, b budget) error {
 		return err
 	}
 	r.core.SetTime(r.now())
-	return r.ledger.ReplayJournal(func(_ uint64, record []byte) error { return r.core.Restore(record) })
-}
-
-func (r *Replica) loadWindow(size int) (err error) {
-	if r.window, err = window.New(size, rand.Uint64()); err != nil {
-		return err
+	for _, gap := range gaps {
+		r.core.MissIDs(gap.Height, gap.End)
 	}
-	err = r.ledger.RecentIDs(uint64(size), func(first uint64, ids []block.ID) {
-		if r.window.Next() == 0 {
-			r.window.Reset(first)
-		}
-		r.window.Append(ids)
-	})
-	if err != nil {
-		return fmt.Errorf("rebuilding the duplicate window: %w", err)
-	}
-	return nil
+	return r.replayJournal()
 }
 
 func coreConfig(r *config.Replica, b budget) core.Config {
@@ -128,6 +117,7 @@ func coreConfig(r *config.Replica, b budget) core.Config {
 // release stops the goroutines and frees all that the replica holds. The loop
 // is not running.
 func (r *Replica) release() error {
+	r.upkeep.close()
 	r.links.close()
 	r.workers.close()
 	r.disk.close()

@@ -42,6 +42,8 @@ type Stats struct {
 	QueuedJournal     int // bytes waiting for a sync
 	QueuedBlocks      int
 
+	Storage StorageStats
+
 	Stages []StageStats
 	Peers  []PeerStats // by replica; the entry for oneself is zero
 }
@@ -89,6 +91,8 @@ func (r *Replica) Stats() Stats {
 		Stages: r.timings.snapshot(), Peers: make([]PeerStats, len(r.faults.peers)),
 	}
 	s.CatchingUp, s.Stranded = r.core.Lag()
+	s.CatchingUp = s.CatchingUp || !r.core.WindowWhole()
+	s.Storage = r.storageStats()
 	for i := range s.Peers {
 		if i != r.self {
 			s.Peers[i] = r.peerStats(i)

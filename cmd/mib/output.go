@@ -8,13 +8,13 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"regexp"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/mibft/mib/internal/config/text"
 )
 
 const (
@@ -111,12 +111,4 @@ func isTerminal(stream io.Reader) bool {
 	return err != nil || !os.SameFile(info, null)
 }
 
-var plainWord = regexp.MustCompile(`^[\w./:@%+=-]+$`)
-
-// shellWord quotes a word of a command that the user is meant to paste.
-func shellWord(word string) string {
-	if plainWord.MatchString(word) {
-		return word
-	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-}
+var shellWord = text.ShellWord

@@ -17,6 +17,9 @@ const (
 	MaxMemoryMB     = 1 << 20
 
 	MaxRetainMB = 1 << 30
+
+	DefaultScrubMB = 4
+	MaxScrubMB     = 1 << 10
 )
 
 // Replica is all that one replica needs to run.
@@ -30,6 +33,7 @@ type Replica struct {
 
 	MemoryMB int
 	RetainMB int // 0 keeps every block
+	ScrubMB  int // read each second to find damage; 0 is none
 	BatchTxs int // own cap on a proposal; 0 is the cluster's
 
 	NoHandOver bool // clients' transactions never go to a peer in plain text
@@ -53,6 +57,7 @@ type Settings struct {
 	AdminListen     string `toml:"admin_listen"`
 	MemoryMB        int    `toml:"memory_mb"`
 	RetainMB        int    `toml:"retain_mb"`
+	ScrubMB         int    `toml:"scrub_mb"`
 	BatchTxs        int    `toml:"batch_txs"`
 	HandOver        bool   `toml:"hand_over"`
 	TLSCertFile     string `toml:"tls_cert_file"`
@@ -65,7 +70,7 @@ type Settings struct {
 // DefaultSettings holds the value of each key that a file leaves out. The
 // index and the three addresses have none.
 func DefaultSettings() Settings {
-	return Settings{Index: -1, KeyFile: KeyFile, DataDir: DataFolder, MemoryMB: DefaultMemoryMB, HandOver: true}
+	return Settings{Index: -1, KeyFile: KeyFile, DataDir: DataFolder, MemoryMB: DefaultMemoryMB, ScrubMB: DefaultScrubMB, HandOver: true}
 }
 
 // Check checks the settings of a replica of the given cluster.
@@ -76,6 +81,7 @@ func (s *Settings) Check(c *Cluster) error {
 	return cmp.Or(
 		c.CheckMemory(s.MemoryMB),
 		checkRange("retain_mb", s.RetainMB, 0, MaxRetainMB),
+		checkRange("scrub_mb", s.ScrubMB, 0, MaxScrubMB),
 		checkRange("batch_txs", s.BatchTxs, 0, c.MaxBatchTxs),
 		checkSet("key_file", s.KeyFile),
 		checkSet("data_dir", s.DataDir),
@@ -159,7 +165,7 @@ func loadPublic(dir string) (*Replica, *Settings, error) {
 	return &Replica{
 		Cluster: cluster, Index: s.Index, Dir: dir, DataDir: resolve(dir, s.DataDir),
 		Listen: s.Listen, APIListen: s.APIListen, AdminListen: s.AdminListen,
-		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, BatchTxs: s.BatchTxs, NoHandOver: !s.HandOver,
+		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, ScrubMB: s.ScrubMB, BatchTxs: s.BatchTxs, NoHandOver: !s.HandOver,
 	}, s, nil
 }
 

@@ -59,6 +59,9 @@ type Disk interface {
 	// transactions. Jobs call them, from any goroutine.
 	Header(height uint64) (block.Header, block.Certificate, error)
 	Body(height uint64) (*wire.Buffer, error)
+	// Repair durably rewrites a damaged block from a verified copy, which may lack
+	// its body. A job calls it. See Core.SetDamaged.
+	Repair(*block.Block) error
 }
 
 // Write is one change to the ledger: a block, a certificate or a stable height.

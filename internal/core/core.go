@@ -41,6 +41,8 @@ type Core struct {
 	pace     pace
 	ranks    ranks
 	catchUp  catchUp
+	repair   repair
+	gaps     gaps
 	spareIDs [][]block.ID
 	sendDue  bool
 	stats    Stats
@@ -60,6 +62,10 @@ func (c *Core) Submit(t *mempool.Ticket) {
 }
 
 func (c *Core) admit(t *mempool.Ticket) {
+	if c.gaps.open {
+		c.gaps.parked = append(c.gaps.parked, t)
+		return
+	}
 	c.pool.Admit(t)
 	c.acknowledgeWhenStored(c.pool.Finished())
 }
@@ -80,8 +86,10 @@ func (c *Core) Flush() time.Duration {
 	c.rankPeers()
 	c.certify()
 	c.adoptFetched()
+	c.closeGaps()
 	c.advanceEpochs()
 	c.fetch()
+	c.askForRepairs()
 	c.stabilize()
 	c.propose()
 	c.handOver()

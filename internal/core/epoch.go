@@ -89,7 +89,7 @@ func (c *Core) advanceEpochs() {
 		}
 		fixed = max(fixed, e.number)
 		c.advanceOpening(e)
-		if e.number == c.tip.Height+1 && e.opening.phase == opened {
+		if e.number == c.tip.Height+1 && e.opening.phase == opened && c.WindowWhole() {
 			c.assemble(e)
 		}
 	}

@@ -49,8 +49,10 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 			return
 		}
 	case wire.KindBlocks:
-		c.onBlocks(from, m, frame)
-		return
+		if !c.onRepairReply(from, m) {
+			c.onBlocks(from, m, frame)
+			return
+		}
 	case wire.KindStatus:
 		c.onStatus(from, m.Status())
 	case wire.KindHandOver:

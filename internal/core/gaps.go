@@ -1,0 +1,57 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/ledger/block"
+)
+
+// gaps are the blocks whose IDs the duplicate window lacks, because they were
+// damaged at start. With a gap this replica could let a duplicate through, so it
+// assembles no block and admits no transaction. It still votes, which does not
+// depend on the window, and follows the log by fetching.
+type gaps struct {
+	heights []uint64 // rising
+	ends    []uint64 // the log index after each
+	open    bool
+	parked  []*mempool.Ticket
+}
+
+// MissIDs says that the window holds placeholders for a block that ends before a
+// log index. Call it in rising order, before any input.
+func (c *Core) MissIDs(height, end uint64) {
+	g := &c.gaps
+	g.heights, g.ends, g.open = append(g.heights, height), append(g.ends, end), true
+}
+
+// WindowWhole reports whether the duplicate window can be relied on.
+func (c *Core) WindowWhole() bool { return !c.gaps.open }
+
+func (c *Core) fillGap(b *block.Block) {
+	g := &c.gaps
+	if at, found := slices.BinarySearch(g.heights, b.Header.Height); found {
+		c.cfg.Window.Fill(b.Header.FirstIndex, b.IDs)
+		g.heights, g.ends = slices.Delete(g.heights, at, at+1), slices.Delete(g.ends, at, at+1)
+	}
+}
+
+// closeGaps goes back to work once each gap is filled or has left the window.
+func (c *Core) closeGaps() {
+	g := &c.gaps
+	if !g.open {
+		return
+	}
+	for len(g.ends) > 0 && g.ends[0]+uint64(c.cfg.DuplicateWindow) <= c.cfg.Window.Next() {
+		g.heights, g.ends = g.heights[1:], g.ends[1:]
+	}
+	if len(g.heights) > 0 {
+		return
+	}
+	c.cfg.Window.Relink()
+	parked := g.parked
+	*g = gaps{}
+	for _, t := range parked {
+		c.admit(t)
+	}
+}
