@@ -12,6 +12,7 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -115,6 +116,7 @@ type service struct {
 	unsentResults atomic.Int64
 	lastFailure   atomic.Int64 // Unix time
 	refusals      *prometheus.CounterVec
+	routes        []string // of the client API; openapi.json describes exactly these
 
 	reloading    sync.Mutex // held to replace the tokens or the certificate
 	tokens       atomic.Pointer[tokenTable]
@@ -138,6 +140,7 @@ func (s *service) clientHandler() http.Handler {
 	mux := http.NewServeMux()
 	route := func(method, path string, h handler) {
 		mux.Handle(path, s.serve(s.withToken(only(method, h))))
+		s.routes = append(s.routes, method+" "+path)
 	}
 	route(http.MethodPost, "/v1/tx", s.postTx)
 	route(http.MethodPost, "/v1/txs", s.postTxs)
@@ -149,12 +152,13 @@ func (s *service) clientHandler() http.Handler {
 	route(http.MethodGet, "/v1/blocks/{height}/ids", s.getIDs)
 	route(http.MethodGet, "/v1/status", s.getStatus)
 	route(http.MethodGet, "/v1/recent", s.getRecent)
-	// The page holds no data, and has to load before it can ask for the token.
-	for path, h := range pageHandlers() {
+	// These hold no data, and the page has to load before it can ask for the token.
+	for path, h := range staticFiles() {
 		mux.Handle(path, s.serve(only(http.MethodGet, h)))
+		s.routes = append(s.routes, "GET "+strings.TrimSuffix(path, "{$}"))
 	}
 	mux.Handle("/", s.serve(notFound(
-		"POST /v1/tx and /v1/txs; GET /v1/tx/{id}, /v1/log, /v1/receipt/{index}, /v1/blocks/{height}, /v1/status and /")))
+		"POST /v1/tx and /v1/txs; GET /v1/tx/{id}, /v1/log, /v1/receipt/{index}, /v1/blocks/{height}, /v1/status, /openapi.json and /")))
 	// A rebound name gains nothing where it lacks the token or the certificate.
 	checkHost := s.Replica.AccessFiles == config.AccessFiles{}
 	return s.guard(mux, checkHost)

@@ -14,15 +14,18 @@ var (
 	pageStyle []byte
 	//go:embed page/icon.svg
 	pageIcon []byte
+	//go:embed openapi.json
+	openAPI []byte
 )
 
-// pageHandlers returns the files of the status page by route.
-func pageHandlers() map[string]handler {
+// staticFiles returns the files of the status page, and the API's description, by route.
+func staticFiles() map[string]handler {
 	return map[string]handler{
-		"/{$}":        staticFile("text/html; charset=utf-8", pageHTML),
-		"/status.js":  staticFile("text/javascript; charset=utf-8", pageScript),
-		"/status.css": staticFile("text/css; charset=utf-8", pageStyle),
-		"/icon.svg":   staticFile("image/svg+xml", pageIcon),
+		"/{$}":          staticFile("text/html; charset=utf-8", pageHTML),
+		"/status.js":    staticFile("text/javascript; charset=utf-8", pageScript),
+		"/status.css":   staticFile("text/css; charset=utf-8", pageStyle),
+		"/icon.svg":     staticFile("image/svg+xml", pageIcon),
+		"/openapi.json": staticFile(jsonType, openAPI),
 	}
 }
 

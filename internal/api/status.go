@@ -91,6 +91,12 @@ func (s *service) getRecent(w http.ResponseWriter, r *http.Request) error {
 	stats := s.Backend.Stats()
 	total := totalLatency(&stats)
 	recent.LatencyCount = total.Count
+	for _, stage := range stats.Stages {
+		switch stage.Name {
+		case "disperse", "agree", "decrypt", "commit":
+			recent.EpochStages = append(recent.EpochStages, types.Stage{Name: stage.Name, Count: stage.Count, SumMS: milliseconds(stage.Sum)})
+		}
+	}
 	for _, bucket := range total.Buckets {
 		recent.Latency = append(recent.Latency, types.Bucket{UpToMS: milliseconds(bucket.UpTo), Count: bucket.Count})
 	}

@@ -7,6 +7,16 @@ type Recent struct {
 	// acknowledgement, over LatencyCount observations.
 	Latency      []Bucket `json:"latency"`
 	LatencyCount uint64   `json:"latency_count"`
+	// EpochStages are the steps that every epoch goes through on this replica,
+	// whichever replicas its transactions were submitted to.
+	EpochStages []Stage `json:"epoch_stages"`
+}
+
+// Stage totals the time spent in one step.
+type Stage struct {
+	Name  string  `json:"name"`
+	Count uint64  `json:"count"`
+	SumMS float64 `json:"sum_ms"`
 }
 
 // RecentBlock is a header, and for the newest blocks their first transactions.
