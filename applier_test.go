@@ -73,6 +73,14 @@ func (c *counter) Apply(entries []Entry) error {
 	return nil
 }
 
+func attached(app Application, l *ledger.Ledger) (*applier, error) {
+	a, err := newApplier(app, "", nil)
+	if err != nil {
+		return nil, err
+	}
+	return a, a.attach(l, false, nil)
+}
+
 func TestApplierResumesFromAnyIndexInBoundedCalls(t *testing.T) {
 	large := []int{MaxTxSize, MaxTxSize, MaxTxSize}
 	l := ledgerWith(t, ledger.Options{}, large, nil, large, slices.Repeat([]int{9}, maxApplyEntries+5))
@@ -80,7 +88,7 @@ func TestApplierResumesFromAnyIndexInBoundedCalls(t *testing.T) {
 	end := head.End()
 	for _, from := range []uint64{0, 2, 3, 7, end - 1} {
 		ctx, cancel := context.WithCancel(t.Context())
-		a, err := newApplier(&counter{t, from, end, cancel}, l, false)
+		a, err := attached(&counter{t, from, end, cancel}, l)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -92,7 +100,7 @@ func TestApplierResumesFromAnyIndexInBoundedCalls(t *testing.T) {
 
 func TestApplierRefusesAPrunedPosition(t *testing.T) {
 	l := ledgerWith(t, ledger.Options{RetainBytes: 1 << 20, DuplicateWindow: 1}, slices.Repeat([][]int{{MaxTxSize}}, 8)...)
-	if _, err := newApplier(&counter{}, l, false); err == nil || !strings.Contains(err.Error(), "retain_mb") {
+	if _, err := attached(&counter{}, l); err == nil || !strings.Contains(err.Error(), "retain_mb") {
 		t.Errorf("at the start: %v", err)
 	}
 	overtaken := &applier{app: &counter{}, ledger: l}

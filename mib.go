@@ -54,8 +54,12 @@ func Start(dir string, o Options) (*Replica, error) {
 		return nil, err
 	}
 	r := &Replica{done: make(chan struct{})}
+	if r.applier, err = newApplier(o.Application, settings.DataDir, o.Logger); err != nil {
+		return nil, err
+	}
 	r.pipeline, err = pipeline.Start(pipeline.Config{
 		Replica: settings, Rejoin: o.Rejoin, Misbehave: o.Misbehave, Adversary: labAdversary{}, Logger: o.Logger,
+		Snapshots: r.applier.snapshots(),
 	})
 	if err != nil {
 		return nil, err
@@ -73,11 +77,13 @@ func Start(dir string, o Options) (*Replica, error) {
 func (r *Replica) attach(settings *config.Replica, o Options) (err error) {
 	if o.Application != nil {
 		r.admit = o.Application.Admit
-		if r.applier, err = newApplier(o.Application, r.pipeline.Ledger(), o.Rejoin); err != nil {
+		if err := r.applier.attach(r.pipeline.Ledger(), o.Rejoin, r.pipeline.Report); err != nil {
 			return err
 		}
 	}
-	r.server, err = api.Start(api.Config{Replica: settings, Backend: api.Pipeline(r.pipeline), Admit: r.admit, Logger: o.Logger})
+	r.server, err = api.Start(api.Config{
+		Replica: settings, Backend: api.Pipeline(r.pipeline), Admit: r.admit, Snapshots: r.applier.snapshots(), Logger: o.Logger,
+	})
 	return err
 }
 

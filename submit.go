@@ -73,15 +73,16 @@ func (r *Replica) trySubmit(ctx context.Context, tx []byte) (Position, error) {
 	return Position{Index: positions[0].Index, Height: positions[0].Height}, nil
 }
 
-// WaitApplied returns once the application has applied the transaction at index.
+// WaitApplied returns once the application has applied the transaction at index,
+// or has restored a snapshot from after it. See also [ErrDiverged].
 func (r *Replica) WaitApplied(ctx context.Context, index uint64) error {
 	if r.applier == nil {
 		return errors.New("the replica has no application; set Options.Application")
 	}
 	for stopped := false; ; {
-		applied, advanced := r.applier.progress()
-		if index < applied {
-			return nil
+		applied, advanced, diverged := r.applier.progress()
+		if diverged != nil || index < applied {
+			return diverged
 		}
 		if stopped {
 			return ErrStopped

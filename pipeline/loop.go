@@ -104,6 +104,7 @@ func (r *Replica) step(m *mail) (wake time.Duration, err error) {
 		r.core.Finish(job)
 	}
 	r.links.deliver(r.core, host{r})
+	r.deliverSnapshots()
 	for _, s := range m.submissions {
 		r.submit(s)
 	}

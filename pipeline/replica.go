@@ -10,6 +10,7 @@ import (
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/window"
+	"github.com/mibft/mib/internal/snapshots"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -27,6 +28,8 @@ type Config struct {
 	Misbehave string
 	Adversary Adversary
 	Logger    *slog.Logger // nil is silent
+	// Snapshots is set by the root package, for an application that has them.
+	Snapshots *snapshots.Service
 }
 
 // Replica is a running replica.
@@ -50,11 +53,12 @@ type Replica struct {
 	reported map[string]string // reasons by state, from Report
 	stopped  bool
 
-	inbox   inbox
-	workers *workers
-	room    room
-	timings timings
-	upkeep  upkeep
+	snapshots *snapshots.Service // may be nil
+	inbox     inbox
+	workers   *workers
+	room      room
+	timings   timings
+	upkeep    upkeep
 
 	stop     chan struct{}
 	stopOnce sync.Once

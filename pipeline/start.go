@@ -82,6 +82,9 @@ func (r *Replica) recover(c Config, b budget) error {
 	}
 	cfg := coreConfig(c.Replica, b)
 	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
+	if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
+		return err
+	}
 	if c.Misbehave != "" {
 		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {
 			return err

@@ -23,6 +23,7 @@ const (
 	BadDecryptionShare FaultKind = "bad-decryption-share" // its proof fails
 	BadSignature       FaultKind = "bad-signature"        // not over the committed header
 	BadBlock           FaultKind = "bad-block"            // a served block that its certificate does not cover
+	BadSnapshot        FaultKind = "bad-snapshot"         // a snapshot's signature that fails, or a chunk that is not under its root
 	BeyondWindow       FaultKind = "beyond-window"        // an epoch that the receiver had not admitted
 )
 
@@ -30,6 +31,6 @@ const (
 func FaultKinds() []FaultKind {
 	return []FaultKind{
 		Malformed, WrongRole, Equivocation, BadProof, BadCodeword, BadCiphertext, BadBatch,
-		BadCoinShare, BadDecryptionShare, BadSignature, BadBlock, BeyondWindow,
+		BadCoinShare, BadDecryptionShare, BadSignature, BadBlock, BadSnapshot, BeyondWindow,
 	}
 }

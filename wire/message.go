@@ -98,6 +98,10 @@ var shapes = [256]shape{
 	KindBlocks:        {name: "BLOCKS", maxBody: maxBody},
 	KindProposal:      {name: "PROPOSAL", maxBody: maxBody},
 
+	KindSnapshots: {name: "SNAPSHOTS", maxBody: 48 << 10},
+	KindGetChunk:  {name: "GET-CHUNK", round: true, minProof: RootSize, maxProof: RootSize},
+	KindChunk:     {name: "CHUNK", round: true, minProof: RootSize, maxProof: RootSize, minBody: 1, maxBody: 1 << 20},
+
 	KindDealing:      {name: "DEALING", proposer: true, minBody: 1, maxBody: maxFounding},
 	KindComplaint:    {name: "COMPLAINT", proposer: true, minBody: 1, maxBody: 256},
 	KindSetSignature: {name: "SET-SIGNATURE", minBody: 1, maxBody: maxFounding},

@@ -20,6 +20,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/snapshots"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
@@ -71,10 +72,11 @@ func (b pipelineBackend) Reserve(size int) (Submission, error) {
 
 // Config describes what to serve.
 type Config struct {
-	Replica *config.Replica
-	Backend Backend
-	Admit   Admission // nil admits everything
-	Logger  *slog.Logger
+	Replica   *config.Replica
+	Backend   Backend
+	Admit     Admission          // nil admits everything
+	Snapshots *snapshots.Service // nil unless the application has snapshots
+	Logger    *slog.Logger
 }
 
 // limits are the bounds of one server. docs/api.md lists them.

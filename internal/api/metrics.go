@@ -52,6 +52,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.progress(&stats)
 	m.agreement(&stats)
 	m.queues(&stats)
+	m.snapshots(c.service)
 	m.storage(&stats.Storage)
 	for _, stage := range stats.Stages {
 		m.stage(stage)

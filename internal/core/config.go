@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/core/snapshot"
 	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/internal/core/window"
 	"github.com/mibft/mib/ledger/block"
@@ -35,6 +36,8 @@ type Config struct {
 	Suite  threshold.Suite
 	Window *window.Window // the IDs up to the ledger's head; the core adds to it
 	Random *rand.Rand     // for choices that need not be secret
+
+	Snapshots *snapshot.Config // nil unless the application has snapshots
 
 	Network Network
 	Disk    Disk

@@ -47,6 +47,8 @@ type Core struct {
 	sendDue  bool
 	stats    Stats
 
+	snapshots snapshots
+
 	broadcastStep rbc.Step
 	agreementStep aba.Step
 	scratch       []byte
@@ -94,6 +96,7 @@ func (c *Core) Flush() time.Duration {
 	c.propose()
 	c.handOver()
 	c.serve()
+	c.snapshots.flush()
 	c.flushJournal()
 	c.flushWrites()
 	c.transmit()

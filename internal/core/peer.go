@@ -37,6 +37,7 @@ func (c *Core) Connected(replica, version int) {
 	p := &c.peers[replica]
 	// Its claims start afresh: it may have lost its disk.
 	p.connected, p.version, p.status = true, version, wire.Status{}
+	c.snapshots.connected(replica, version)
 	for _, e := range c.epochs {
 		e.outbox.rewind(replica)
 	}
@@ -49,6 +50,7 @@ func (c *Core) Disconnected(replica int) {
 	p.connected, p.heard, p.told, p.full = false, false, false, [wire.LaneCount]bool{}
 	p.request.abandon()
 	p.service.abandon()
+	c.snapshots.disconnected(replica)
 	c.ranks.stale, c.sendDue = true, true
 }
 

@@ -53,6 +53,8 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 			c.onBlocks(from, m, frame)
 			return
 		}
+	case wire.KindSnapshots, wire.KindGetChunk, wire.KindChunk:
+		c.snapshots.receive(from, m)
 	case wire.KindStatus:
 		c.onStatus(from, m.Status())
 	case wire.KindHandOver:

@@ -35,6 +35,7 @@ func New(cfg Config, ledger Ledger) (*Core, error) {
 		catchUp: catchUp{ready: map[uint64]*heldBlock{}},
 	}
 	c.ranks.stale = true
+	c.startSnapshots()
 	// Blocks that lack a certificate collect signatures again.
 	for height := c.certified + 1; height <= c.tip.Height; height++ {
 		header, _, err := cfg.Disk.Header(height)

@@ -1,0 +1,151 @@
+package snapshot
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mibft/mib/crypto/merkle"
+	"github.com/mibft/mib/ledger/block"
+)
+
+// Beside the newest certified snapshot, a replica keeps at most so many newer
+// ones that wait for signatures, and so many older ones that peers still read.
+const (
+	maxWaiting    = 2
+	maxSuperseded = 2
+)
+
+// held is a snapshot in the store.
+type held struct {
+	Stored
+	tree      *merkle.Tree
+	saving    bool          // a chore is storing its certificate
+	readUntil time.Duration // it counts as being read
+	served    []uint64      // bytes, by peer
+}
+
+// load takes back a stored snapshot. The folder may be a copy of another
+// replica's, so its signatures are checked, and nothing in it is signed anew.
+func (m *Machine) load(s Stored, applied uint64) {
+	certified := m.enough(s.Signatures)
+	switch {
+	case !s.plausible(m.self, m.q) || !m.genuine(s.Signed) || m.find(s.Position) != nil:
+		m.drop(s.Manifest)
+	case !certified && s.Position > applied:
+		m.drop(s.Manifest) // the application comes by here again
+	default:
+		m.hold(s, merkle.Build(s.Leaves))
+		if certified {
+			m.learn(s.Signed)
+		}
+	}
+}
+
+// Taken signs a snapshot whose state the application's side has put in place.
+// It calls done once that is stored. No other may be taken before.
+func (m *Machine) Taken(manifest Manifest, leaves []merkle.Hash, done func()) {
+	own := block.Signature{Replica: m.self, Bytes: m.replica.Sign(manifest.SigningMessage(m.cluster))}
+	m.save(Stored{Signed{manifest, block.Certificate{own}}, leaves}, done)
+}
+
+// Damaged drops a snapshot that could not be read back.
+func (m *Machine) Damaged(manifest Manifest, cause error) {
+	if h := m.find(manifest.Position); h != nil && h.Manifest == manifest && !h.saving {
+		m.replica.Warn(fmt.Errorf("dropping the snapshot at position %d: %w", manifest.Position, cause))
+		m.drop(manifest)
+	}
+}
+
+// save stores a snapshot's signatures, and only then offers it. done may be nil.
+func (m *Machine) save(s Stored, done func()) {
+	var tree *merkle.Tree
+	m.do("store a snapshot", func() error {
+		tree = merkle.Build(s.Leaves)
+		return m.store.Save(s)
+	}, func(ok bool) {
+		if ok {
+			m.hold(s, tree)
+		} else {
+			m.drop(s.Manifest)
+		}
+		if done != nil {
+			done()
+		}
+	})
+}
+
+func (m *Machine) hold(s Stored, tree *merkle.Tree) {
+	switch h := m.find(s.Position); {
+	case h == nil:
+		m.held = append(m.held, &held{Stored: s, tree: tree, served: make([]uint64, m.q.N)})
+		slices.SortFunc(m.held, func(a, b *held) int { return cmp.Compare(a.Position, b.Position) })
+	case h.Manifest == s.Manifest:
+		h.Signatures, h.saving = s.Signatures, false
+	case m.enough(h.Signatures): // one was fetched while the other was taken
+		m.diverge(s.Manifest)
+	default:
+		m.diverge(h.Manifest)
+		m.hold(s, tree)
+	}
+	m.heldChanged()
+}
+
+func (m *Machine) drop(manifest Manifest) {
+	m.held = slices.DeleteFunc(m.held, func(h *held) bool { return h.Manifest == manifest })
+	m.heldChanged()
+	m.do("remove a snapshot", func() error { return m.store.Remove(manifest) }, nil)
+}
+
+func (m *Machine) heldChanged() {
+	m.offers++
+	m.offerDue, m.stale = true, true
+}
+
+func (m *Machine) find(position uint64) *held {
+	for _, h := range m.held {
+		if h.Position == position {
+			return h
+		}
+	}
+	return nil
+}
+
+func (m *Machine) newestCertified() Manifest {
+	for _, h := range slices.Backward(m.held) {
+		if m.enough(h.Signatures) {
+			return h.Manifest
+		}
+	}
+	return Manifest{}
+}
+
+// prune drops the snapshots that are not worth their room.
+func (m *Machine) prune() {
+	for h := m.surplus(); h != nil && !h.saving; h = m.surplus() {
+		m.drop(h.Manifest)
+	}
+}
+
+func (m *Machine) surplus() *held {
+	newest, superseded := m.newestCertified().Position, 0
+	for i, h := range slices.Backward(m.held) {
+		switch {
+		case h.Position < newest:
+			if superseded++; superseded > maxSuperseded || m.replica.Due(h.readUntil) {
+				return h
+			}
+		case h.Position == newest:
+		case m.status.Diverged > 0:
+			return h
+		case i+maxWaiting < len(m.held):
+			// The newest stays, and the roundest, at which slower replicas will arrive.
+			if Outranks(h.Position, m.held[i+1].Position) {
+				return m.held[i+1]
+			}
+			return h
+		}
+	}
+	return nil
+}

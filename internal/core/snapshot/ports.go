@@ -1,0 +1,67 @@
+package snapshot
+
+import (
+	"time"
+
+	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// Config is the application's part of a machine.
+type Config struct {
+	Store Store
+	// Report is called at start and at each change. It must neither block nor call back.
+	Report func(Status)
+
+	// The state of things at start.
+	Applied  uint64   // by the application
+	Stored   []Stored // in rising order of position
+	Diverged uint64   // the position that Store.MarkDiverged has left, or 0
+}
+
+// Store keeps the snapshots. Jobs call it: Read at any time, and the other
+// methods one after another.
+type Store interface {
+	// Read fills data with a part of a snapshot's state.
+	Read(m Manifest, offset int64, data []byte) error
+	// Save makes a snapshot whose state is in place outlive a crash, or replaces its signatures.
+	Save(Stored) error
+	Remove(Manifest) error
+
+	// Receive writes a part of the one incoming state, which a crash may lose.
+	Receive(offset int64, data []byte) error
+	// Adopt puts the incoming state in place, and Discard drops it.
+	Adopt(Manifest) error
+	Discard() error
+
+	// MarkDiverged durably sets a snapshot's state aside, and ClearDiverged drops that.
+	MarkDiverged(Manifest) error
+	ClearDiverged() error
+}
+
+// Status is what the application's side acts on and shows.
+type Status struct {
+	Held     Manifest // the newest certified snapshot on disk
+	Diverged uint64   // the position at which the own state was not the certified one, or 0
+
+	Incoming      Manifest // the snapshot being fetched
+	IncomingBytes uint64   // of it so far
+
+	StoredBytes               uint64
+	FetchedBytes, ServedBytes uint64 // of chunks, since the start
+}
+
+// Replica is the core as the machine sees it.
+type Replica interface {
+	Now() time.Duration
+	// Due reports whether a time has come, and otherwise arranges a Flush for then.
+	Due(at time.Duration) bool
+	// Send returns false if the lane is full. A Flush follows when it has room.
+	Send(peer int, lane wire.Lane, m wire.Message) bool
+	// Run has work called on any goroutine, and then finish like an input.
+	Run(work, finish func())
+	Accuse(peer int, kind protocol.FaultKind)
+	Warn(error)
+	Sign(message []byte) [64]byte
+	Verify(signer int, message []byte, signature [64]byte) bool
+}
