@@ -88,6 +88,13 @@ func checkUpdate(head block.Header, u Update) ([][]piece, error) {
 }
 
 func checkBlock(parent *block.Header, blk *block.Block) error {
+	if err := checkParts(blk); err != nil {
+		return err
+	}
+	return checkLink(parent, &blk.Header)
+}
+
+func checkParts(blk *block.Block) error {
 	switch {
 	case len(blk.IDs) != int(blk.Header.Count):
 		return fmt.Errorf("it has %d IDs for %d transactions", len(blk.IDs), blk.Header.Count)
@@ -96,7 +103,7 @@ func checkBlock(parent *block.Header, blk *block.Block) error {
 	case !storable(blk.Certificate):
 		return errors.New("its certificate names more replicas than a cluster can have")
 	}
-	return checkLink(parent, &blk.Header)
+	return nil
 }
 
 func checkLink(parent, h *block.Header) error {

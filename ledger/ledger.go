@@ -40,8 +40,11 @@ type Options struct {
 	Replica int
 	FS      vfs.FS // nil is the disk
 
-	// Adopt accepts a copy of another replica's folder and drops its journal.
-	Adopt bool
+	// Adopt accepts a copy of another replica's folder and drops its journal. Whoever
+	// owns the folder, it drops the blocks that have no certificate, and audits the
+	// others against Signers unless that is nil.
+	Adopt   bool
+	Signers *Signers
 
 	// ReadOnly opens the folder without writing to it, for an audit. It keeps a
 	// replica from starting there, and fails if one is running.
@@ -55,6 +58,9 @@ type Options struct {
 	// of the last DuplicateWindow transactions.
 	RetainBytes     int64
 	DuplicateWindow uint64
+	// Overlap is how many blocks up to Stable stay too. With the number of open
+	// epochs here, a block goes only once f+1 correct replicas have its certificate.
+	Overlap uint64
 
 	Logger *slog.Logger // nil is silent
 }
@@ -93,6 +99,7 @@ type Ledger struct {
 
 	applying    sync.Mutex // guards the streams' writers and the publishing of views
 	bodies, ids stream
+	staging     staging
 
 	journal  journal
 	damage   damageLog

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -14,6 +15,17 @@ import (
 // It reads the newest block's entry and the journal's keys, never the chain,
 // and prunes whatever exceeds RetainBytes, even if the disk is full.
 func Open(dir string, o Options) (*Ledger, error) {
+	l, err := openAsItIs(dir, o)
+	if err != nil || !o.Adopt || o.ReadOnly {
+		return l, err
+	}
+	if err := cmp.Or(l.adopt(), l.Close()); err != nil {
+		return nil, err
+	}
+	return openAsItIs(dir, o)
+}
+
+func openAsItIs(dir string, o Options) (*Ledger, error) {
 	l, err := newLedger(dir, o)
 	if err != nil {
 		return nil, err
@@ -52,8 +64,7 @@ func (l *Ledger) load() error {
 	if err := l.openStore(trimming > 0); err != nil {
 		return err
 	}
-	adopting, err := l.checkOwner()
-	if err != nil {
+	if _, err := l.checkOwner(); err != nil {
 		return err
 	}
 	head, err := l.loadView()
@@ -69,11 +80,6 @@ func (l *Ledger) load() error {
 	l.openStreams(&head)
 	if l.options.ReadOnly {
 		return l.hideBelow(trimming)
-	}
-	if adopting {
-		if err := l.adopt(); err != nil {
-			return err
-		}
 	}
 	return l.fail(l.sweep(&head))
 }
@@ -92,7 +98,7 @@ func (l *Ledger) openStore(trimming bool) (err error) {
 	return nil
 }
 
-func (l *Ledger) checkOwner() (adopting bool, err error) {
+func (l *Ledger) checkOwner() (foreign bool, err error) {
 	var found owner
 	err = l.get(keyOwner, func(value []byte) (err error) {
 		found, err = parseOwner(value)
@@ -147,16 +153,6 @@ func (l *Ledger) openStreams(head *entry) {
 // segments bypasses the guard: segment writers report their own errors.
 func (l *Ledger) segments(name string) segment.Folder {
 	return segment.Folder{FS: l.options.FS, Dir: l.path(name)}
-}
-
-// adopt takes over another replica's folder, whose promises are not ours.
-func (l *Ledger) adopt() error {
-	b := l.newBatch()
-	defer b.close()
-	l.journal.drop(b, ^uint64(0))
-	clear(l.journal.segments)
-	b.set(keyOwner, owner{l.options.Cluster, l.options.Replica}.append(nil))
-	return l.commit(b, true)
 }
 
 // sweep removes the segments that a crash left unreferenced. It also restores

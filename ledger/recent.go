@@ -21,11 +21,11 @@ func (l *Ledger) RecentIDs(count uint64, visit func(firstIndex uint64, ids []blo
 type Gap struct{ Height, First, End uint64 }
 
 // IntactIDs is RecentIDs for a ledger that may be damaged. It mends what it can,
-// passes over the rest, and returns what it left out.
+// passes over the rest, and returns what it left out. It starts no earlier than FirstID.
 func (l *Ledger) IntactIDs(count uint64, visit func(firstIndex uint64, ids []block.ID)) (gaps []Gap, err error) {
 	end := l.view.Load().Head.End()
 	mendedAt := end
-	for index := end - min(end, count); ; {
+	for index := max(end-min(end, count), l.FirstID()); ; {
 		if index, err = l.visitIDs(index, end, visit); !errors.Is(err, ErrCorrupt) && !errors.Is(err, ErrPruned) {
 			return gaps, err
 		}

@@ -25,7 +25,8 @@ func (l *Ledger) prune() error {
 // pruneTarget returns the oldest block to keep. It is FirstHeight unless pruning
 // is due and worth a step.
 func (l *Ledger) pruneTarget(v *view) uint64 {
-	from, limit := v.FirstHeight, min(v.Stable+1, v.Certified+1, v.Head.Height)
+	closed := min(v.Stable, v.Certified)
+	from, limit := v.FirstHeight, min(closed+1-min(closed, l.options.Overlap), v.Head.Height)
 	if l.options.RetainBytes == 0 || from >= limit {
 		return from
 	}
@@ -102,9 +103,8 @@ func (l *Ledger) prunedView(v *view, height uint64) (view, error) {
 		return next, unreadable("the blocks to prune", err)
 	}
 	next.FirstHeight, next.FirstIndex = e.header.Height, e.header.FirstIndex
-	end := v.Head.End()
-	if start := end - min(end, l.options.DuplicateWindow); start < next.FirstIndex {
-		// If the window has grown since the last pruning, this is the oldest left.
+	end := l.certifiedEnd(v) // a checkpoint needs the window of a certified block
+	if start := max(end-min(end, l.options.DuplicateWindow), l.firstID(v)); start < next.FirstIndex {
 		// If a damaged record hides the block, all headers stay until the next time.
 		if e, err = l.readEntryFrom(start); err != nil || e.header.FirstIndex > start {
 			return next, nil
