@@ -26,10 +26,12 @@ type Link struct {
 	// is dropped. 0 means twice Delay, and at least 20 ms.
 	Queue time.Duration
 	Loss  float64 // the chance of losing each packet
+	// MaxPacket is the largest UDP payload that passes; 0 is unlimited.
+	MaxPacket int
 }
 
 func (l Link) validate() error {
-	if l.Delay < 0 || l.BytesPerSecond < 0 || l.Queue < 0 || !(l.Loss >= 0 && l.Loss <= 1) {
+	if l.Delay < 0 || l.BytesPerSecond < 0 || l.Queue < 0 || l.MaxPacket < 0 || !(l.Loss >= 0 && l.Loss <= 1) {
 		return fmt.Errorf("delaynet: link %+v has a negative value, or a loss above 1", l)
 	}
 	return nil

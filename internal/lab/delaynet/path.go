@@ -91,7 +91,8 @@ func (p *path) schedule(size int, now time.Time) (due time.Time, passes bool) {
 	l := p.link
 	lost := l.Loss > 0 && p.random.Float64() < l.Loss
 	overflows := p.busyUntil.Sub(now) > cmp.Or(l.Queue, max(2*l.Delay, minQueue))
-	if lost || overflows || p.blocked.Load() || p.bytes >= maxBytesInFlight {
+	tooLarge := l.MaxPacket > 0 && size > l.MaxPacket
+	if lost || overflows || tooLarge || p.blocked.Load() || p.bytes >= maxBytesInFlight {
 		p.stats.Dropped++
 		return time.Time{}, false
 	}
