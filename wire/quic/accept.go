@@ -6,6 +6,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	quicgo "github.com/quic-go/quic-go"
 	"golang.org/x/time/rate"
@@ -28,7 +29,11 @@ type gate struct {
 	starts  *rate.Limiter
 }
 
-type leaveKey struct{}
+// The keys of what the context of an incoming connection holds.
+type (
+	leaveKey struct{}
+	beganKey struct{}
+)
 
 func newGate(peers int) *gate {
 	limit := 2*peers + spareHandshakes
@@ -58,8 +63,9 @@ func (t *Transport) beginHandshake(ctx context.Context, client *quicgo.ClientInf
 	ctx, err := t.gate.enter(ctx)
 	if err != nil {
 		t.logRefusal(client.RemoteAddr.String(), err)
+		return nil, err
 	}
-	return ctx, err
+	return context.WithValue(ctx, beganKey{}, time.Now()), nil
 }
 
 func (t *Transport) logRefusal(from string, why error) {
@@ -89,7 +95,7 @@ func (t *Transport) accept(conn *quicgo.Conn) {
 		t.hangUp(conn, err)
 		return
 	}
-	s := t.newSession(t.peers[replica], conn, false)
+	s := t.newSession(t.peers[replica], conn, false, conn.Context().Value(beganKey{}).(time.Time))
 	if err := t.begin(s); err != nil {
 		if errors.Is(err, errTooFrequent) {
 			t.logRefusal(conn.RemoteAddr().String(), err)

@@ -160,17 +160,7 @@ func TestThrottle(t *testing.T) {
 }
 
 func TestFramesSurviveLossAndPartition(t *testing.T) {
-	configs := cluster(t, 2)
-	network, err := delaynet.New([]string{configs[0].Listen, configs[1].Listen},
-		delaynet.Uniform(delaynet.Link{Delay: time.Millisecond, Loss: 0.01}), 1)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = network.Close() })
-	for i := range configs {
-		configs[i].Peers[1-i].Address = network.Addresses(i)[1-i]
-	}
-	nodes := linked(t, configs)
+	nodes, network := relayedPair(t, "127.0.0.1", delaynet.Link{Delay: time.Millisecond, Loss: 0.01})
 	random := rand.NewChaCha8([32]byte{1})
 	frames := make([][]byte, 200)
 	for i := range frames {

@@ -23,6 +23,8 @@ const (
 
 	idleTimeout = 10 * time.Second
 	keepAlive   = 2 * time.Second
+	// QUIC's least, which fits a hop of 1,280 bytes. Probes then find what the path takes.
+	smallestPacket = 1200
 	// A handshake may be silent for this long, and take twice as long in all.
 	handshakeSilence = 8 * time.Second
 )
@@ -117,6 +119,7 @@ func (c Config) libraryConfig(incomingStreams int64) *quicgo.Config {
 		Versions:                       []quicgo.Version{quicgo.Version1},
 		HandshakeIdleTimeout:           handshakeSilence,
 		MaxIdleTimeout:                 idleTimeout,
+		InitialPacketSize:              smallestPacket,
 		KeepAlivePeriod:                keepAlive,
 		InitialStreamReceiveWindow:     laneWindow,
 		MaxStreamReceiveWindow:         laneWindow,

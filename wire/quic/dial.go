@@ -77,13 +77,14 @@ func (t *Transport) connect(ctx context.Context, p *peer, attempt int) error {
 	if err != nil {
 		return err
 	}
+	began := time.Now()
 	conn, err := t.endpoint.Dial(ctx, address, t.identity.clientTLS(p.index), t.config.libraryConfig(int64(wire.LaneCount)))
 	if _, silent := errors.AsType[*quicgo.IdleTimeoutError](err); silent {
 		return errors.New("no answer; is it running, and is its UDP port reachable?")
 	} else if err != nil {
 		return err
 	}
-	s := t.newSession(p, conn, true)
+	s := t.newSession(p, conn, true, began)
 	// The listener may have taken this connection by now, so it is seen through even
 	// if another has arrived: dropping it could leave the pair with neither.
 	if err := s.acceptLanes(t.ctx); err != nil {

@@ -10,6 +10,9 @@
 // Memory is bounded per peer and lane, so a peer that floods or never reads
 // holds up nobody else, and a stalled lane holds up no other lane.
 //
+// A session whose lanes carry nothing for a few seconds is replaced, even if its
+// connection lives, provided that both ends speak wire version 2.
+//
 // Either side of a pair without a link dials. A replica that restarts therefore
 // announces itself, and does not wait for its peers' retransmission timers.
 package quic

@@ -33,7 +33,8 @@ type Event struct {
 	Lane    wire.Lane
 	Frame   *wire.Buffer // the receiver owns it
 	Err     error
-	Version int // with Connected: the wire version that the session speaks
+	Version int  // with Connected: the wire version that the session speaks
+	Twin    bool // with Connected: the handshake proved that two processes run as this peer
 }
 
 // minCharge is about what the smallest frame costs in memory: its pooled buffer

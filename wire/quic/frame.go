@@ -17,6 +17,12 @@ const (
 	readBufferSize = 4 << 10
 )
 
+// beat stands where a length would, and is above every limit. It has no body.
+var beat = [prefixSize]byte{0x80}
+
+// beatSize is what readSize returns for a beat.
+const beatSize = -1
+
 var errFrameTooLarge = errors.New("frame too large")
 
 func appendFrame(dst, head, body []byte) []byte {
@@ -29,16 +35,20 @@ func appendFrame(dst, head, body []byte) []byte {
 type frameReader struct {
 	stream   *bufio.Reader
 	maxFrame int
+	beats    bool // whether the link's version has them
 	prefix   [prefixSize]byte
 }
 
-func newFrameReader(stream io.Reader, maxFrame int) *frameReader {
-	return &frameReader{stream: bufio.NewReaderSize(stream, readBufferSize), maxFrame: maxFrame}
+func newFrameReader(stream io.Reader, maxFrame int, beats bool) *frameReader {
+	return &frameReader{stream: bufio.NewReaderSize(stream, readBufferSize), maxFrame: maxFrame, beats: beats}
 }
 
 func (r *frameReader) readSize() (int, error) {
 	if _, err := io.ReadFull(r.stream, r.prefix[:]); err != nil {
 		return 0, err
+	}
+	if r.beats && r.prefix == beat {
+		return beatSize, nil
 	}
 	size := binary.BigEndian.Uint32(r.prefix[:])
 	if uint64(size) > uint64(r.maxFrame) {

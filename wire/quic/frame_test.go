@@ -13,7 +13,7 @@ import (
 )
 
 func readFrames(stream io.Reader, maxFrame int) (frames [][]byte, err error) {
-	r := newFrameReader(stream, maxFrame)
+	r := newFrameReader(stream, maxFrame, false)
 	for {
 		size, err := r.readSize()
 		if err != nil {
@@ -31,6 +31,7 @@ func readFrames(stream io.Reader, maxFrame int) (frames [][]byte, err error) {
 func FuzzFrames(f *testing.F) {
 	f.Add(appendFrame(appendFrame(nil, []byte("he"), []byte("llo")), nil, nil), uint16(5))
 	f.Add([]byte{0xff, 0xff, 0xff, 0xff, 1}, uint16(100))
+	f.Add(beat[:], uint16(100))
 	f.Add([]byte{0, 0, 0, 9, 1}, uint16(9))
 	f.Fuzz(func(t *testing.T, data []byte, maxFrame uint16) {
 		frames, err := readFrames(iotest.HalfReader(bytes.NewReader(data)), int(maxFrame))

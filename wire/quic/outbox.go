@@ -15,6 +15,7 @@ const chunkSize = 16 << 10
 type outbox struct {
 	limit int
 	wake  chan struct{}
+	beat  chan struct{} // asks the writer for one
 
 	unflushed bool // owned by the sending goroutine
 
@@ -26,7 +27,7 @@ type outbox struct {
 }
 
 func newOutbox(limit int) *outbox {
-	return &outbox{limit: limit, wake: make(chan struct{}, 1)}
+	return &outbox{limit: limit, wake: make(chan struct{}, 1), beat: make(chan struct{}, 1)}
 }
 
 func (o *outbox) fits(size int) bool { return o.queued == 0 || o.queued+size <= o.limit }

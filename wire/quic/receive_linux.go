@@ -120,9 +120,32 @@ func (r *batchReader) advance() bool {
 		t, h := &r.trains[r.next], &r.headers[r.next]
 		r.next++
 		r.rest, r.control = unsafe.Slice(t.data.Base, h.length), t.control[:h.Controllen]
+		forgetInterface(r.control)
 		r.packetSize, r.sender = packetSize(r.control), r.senderOf(&t.from)
 	}
 	return true
+}
+
+// forgetInterface clears the interface in a packet's control messages. quic-go
+// would send its answers out by that one, where the host's routes may name
+// another. The local address stays, so answers come from the one that was called.
+func forgetInterface(control []byte) {
+	for len(control) >= unix.SizeofCmsghdr {
+		header, body, rest, err := unix.ParseOneSocketControlMessage(control)
+		switch {
+		case err != nil:
+		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO && len(body) == unix.SizeofInet4Pktinfo:
+			if info := (*unix.Inet4Pktinfo)(unsafe.Pointer(&body[0])); !netip.AddrFrom4(info.Addr).IsLinkLocalUnicast() {
+				info.Ifindex = 0
+			}
+		case header.Level == unix.IPPROTO_IPV6 && header.Type == unix.IPV6_PKTINFO && len(body) == unix.SizeofInet6Pktinfo:
+			// A link-local address means nothing without its interface.
+			if info := (*unix.Inet6Pktinfo)(unsafe.Pointer(&body[0])); !netip.AddrFrom16(info.Addr).Unmap().IsLinkLocalUnicast() {
+				info.Ifindex = 0
+			}
+		}
+		control = rest
+	}
 }
 
 func (r *batchReader) senderOf(from *unix.RawSockaddrInet6) *net.UDPAddr {

@@ -16,6 +16,8 @@ const (
 	longTrain = 16 << 10
 	// Within both of the kernel's limits: 65,507 bytes, and 64 packets of at least 1,200.
 	maxJoined = 60 << 10
+	// So many writes are not joined after the kernel has refused a joined train.
+	writesAfterRefusal = 1 << 14
 )
 
 // trainWriter joins consecutive long trains to one peer, which saves both
@@ -25,12 +27,12 @@ type trainWriter struct {
 	conn       *net.UDPConn
 	flushLater func() // bound once, to spare an allocation
 
-	mu      sync.Mutex
-	direct  directSender
-	held    []byte
-	control []byte
-	to      *net.UDPAddr
-	noGSO   bool
+	mu       sync.Mutex
+	direct   directSender
+	held     []byte
+	control  []byte
+	to       *net.UDPAddr
+	unjoined int // writes left before trains are joined again
 }
 
 func newTrainWriter(conn *net.UDPConn, raw syscall.RawConn, family int) *trainWriter {
@@ -50,8 +52,9 @@ func (w *trainWriter) write(b, control []byte, to *net.UDPAddr) error {
 	if to != w.to || !bytes.Equal(control, w.control) || len(w.held)+len(b) > maxJoined {
 		w.flush()
 	}
+	w.unjoined = max(w.unjoined-1, 0)
 	// Only a train that ends in a whole packet can be continued.
-	continues := len(b) >= longTrain && len(b)%packetSize(control) == 0 && !w.noGSO
+	continues := len(b) >= longTrain && len(b)%packetSize(control) == 0 && w.unjoined == 0
 	if len(w.held) == 0 {
 		if !continues {
 			return w.send(b, control, to)
@@ -67,13 +70,14 @@ func (w *trainWriter) write(b, control []byte, to *net.UDPAddr) error {
 }
 
 // flush has nobody to report to, so a failure is packet loss. If the device
-// refuses GSO, quic-go must see that itself from now on, to stop using it.
+// refuses GSO, quic-go must see that itself, to stop using it. Joining resumes
+// later, since some kernels give the same error when an interface's MTU has fallen.
 func (w *trainWriter) flush() {
 	if len(w.held) == 0 {
 		return
 	}
 	if err := w.send(w.held, w.control, w.to); errors.Is(err, unix.EIO) || errors.Is(err, unix.EINVAL) {
-		w.noGSO = true
+		w.unjoined = writesAfterRefusal
 	}
 	w.held = w.held[:0]
 }

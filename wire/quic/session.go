@@ -1,7 +1,6 @@
 package quic
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -35,23 +34,30 @@ type session struct {
 	conn      *quicgo.Conn
 	run       string // names the peer's process
 	preferred bool   // the lower index dialled it
+	twin      bool   // its handshake proved that another process has the peer's key
+	version   int
 	number    uint64
 	streams   [wire.LaneCount]*quicgo.Stream
 	outboxes  [wire.LaneCount]*outbox
+	watch     watch
 	ended     chan struct{}
 }
 
-func (t *Transport) newSession(p *peer, conn *quicgo.Conn, dialled bool) *session {
+// newSession takes a connection whose handshake started no earlier than began.
+func (t *Transport) newSession(p *peer, conn *quicgo.Conn, dialled bool, began time.Time) *session {
+	state := conn.ConnectionState().TLS
 	s := &session{
 		peer:      p,
 		conn:      conn,
-		run:       conn.ConnectionState().TLS.PeerCertificates[0].SerialNumber.String(),
+		run:       state.PeerCertificates[0].SerialNumber.String(),
+		version:   versionOf(state.NegotiatedProtocol),
 		preferred: dialled == (t.config.Self < p.index),
 		ended:     make(chan struct{}),
 	}
 	for lane := range s.outboxes {
 		s.outboxes[lane] = newOutbox(t.config.QueueBytes)
 	}
+	t.lookForTwin(s, began)
 	return s
 }
 
@@ -76,7 +82,7 @@ func (t *Transport) begin(s *session) error {
 	if p.cancelDial != nil {
 		p.cancelDial()
 	}
-	t.emitLocked(s, Event{Kind: Connected, Version: versionOf(s.conn.ConnectionState().TLS.NegotiatedProtocol)})
+	t.emitLocked(s, Event{Kind: Connected, Version: s.version, Twin: s.twin})
 	return nil
 }
 
@@ -146,68 +152,6 @@ func (t *Transport) hangUp(conn *quicgo.Conn, cause error) {
 		code = codeViolation
 	}
 	t.closing.Go(func() { _ = conn.CloseWithError(code, reason) }) // it never fails
-}
-
-func (t *Transport) readLane(s *session, lane wire.Lane) error {
-	frames := newFrameReader(s.streams[lane], t.config.MaxFrame[lane])
-	for {
-		size, err := frames.readSize()
-		if err != nil {
-			return err
-		}
-		if !t.awaitCredit(s, lane, size) || !s.awaitThrottle() {
-			return nil
-		}
-		frame, err := frames.readBody(size)
-		if err != nil {
-			return err
-		}
-		s.peer.received.Add(uint64(prefixSize + size))
-		if !t.emit(s, Event{Kind: Frame, Lane: lane, Frame: frame}) {
-			return nil
-		}
-	}
-}
-
-// awaitThrottle waits while the peer is throttled, and returns false if s ends first.
-func (s *session) awaitThrottle() bool {
-	for {
-		until := s.peer.throttledUntil.Load()
-		if until == nil {
-			return true
-		}
-		select {
-		case <-time.After(time.Until(*until)):
-			s.peer.throttledUntil.CompareAndSwap(until, nil)
-		case <-s.ended:
-			return false
-		}
-	}
-}
-
-func (t *Transport) writeLane(s *session, lane wire.Lane) error {
-	out, lost := s.outboxes[lane], s.conn.Context().Done()
-	var chunks []*wire.Buffer
-	for {
-		select {
-		case <-out.wake:
-		case <-lost: // the readers may all be waiting for credit, and not notice
-			return context.Cause(s.conn.Context())
-		}
-		chunks = out.take(chunks)
-		for i, chunk := range chunks {
-			size, err := s.streams[lane].Write(chunk.B)
-			if err != nil {
-				releaseAll(chunks[i:])
-				return err
-			}
-			chunk.Release()
-			s.peer.sent.Add(uint64(size))
-			if out.written(size) {
-				t.emit(s, Event{Kind: Writable, Lane: lane})
-			}
-		}
-	}
 }
 
 // printableError is an error whose text may come from a peer.

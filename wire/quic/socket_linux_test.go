@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"net"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 	"unsafe"
@@ -96,6 +98,54 @@ func TestRefusedGSOReachesTheLibrary(t *testing.T) {
 		_, _, err := sender.WriteMsgUDP(make([]byte, 14*1200), segmentControl(1200), to)
 		return err != nil
 	})
+	for range writesAfterRefusal {
+		_ = sender.out.write(nil, nil, &net.UDPAddr{IP: to.IP}) // port 0 fails at once
+	}
+	if sender.out.unjoined != 0 {
+		t.Error("trains are never joined again")
+	}
+}
+
+// With asymmetric routes, an answer must leave by another interface than its
+// question came in by, and still come from the address that was called.
+func TestAnswersKeepTheAddressAndFollowTheRoutes(t *testing.T) {
+	configs := clusterOn(t, "127.0.0.2", 2)
+	release(configs[0].Listen)
+	configs[0].Listen = strings.TrimPrefix(configs[0].Listen, "127.0.0.2")
+	socket, err := openSocket(configs[0].Listen, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	host := &twoHomedSocket{fastSocket: socket.(*fastSocket)}
+	configs[0].Peers[1].Address = freeAddress(t, "127.0.0.1") // so that it only answers
+	transport, err := start(configs[0].withDefaults(), host)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = transport.Close() })
+	caller := startNode(t, configs[1])
+	await(t, "the link", func() bool { return caller.session[0] != 0 || host.misrouted.Load() }, caller)
+	if host.misrouted.Load() {
+		t.Error("an answer was tied to an interface, or came from another address")
+	}
+}
+
+// twoHomedSocket drops the answers that such a host could not deliver.
+type twoHomedSocket struct {
+	*fastSocket
+	misrouted atomic.Bool
+}
+
+func (s *twoHomedSocket) WriteMsgUDP(b, control []byte, to *net.UDPAddr) (n, controlSize int, err error) {
+	var route ipv4.ControlMessage
+	if answer := to.IP.Equal(net.IPv4(127, 0, 0, 2)); answer {
+		// ipv4 does not parse the field that holds a source address.
+		if route.Parse(control) != nil || route.IfIndex != 0 || !bytes.Contains(control, []byte{127, 0, 0, 2}) {
+			s.misrouted.Store(true)
+			return len(b), len(control), nil
+		}
+	}
+	return s.fastSocket.WriteMsgUDP(b, control, to)
 }
 
 func TestWrappedSocketKeepsGSO(t *testing.T) {

@@ -22,7 +22,7 @@ const (
 	maxUnpolledSessions = 64
 
 	refusalLogInterval = 10 * time.Second
-	dialLogInterval    = time.Minute
+	peerLogInterval    = time.Minute
 )
 
 // Transport is one replica's links to all the others. Send and Flush belong to
@@ -43,7 +43,7 @@ type Transport struct {
 
 	ctx     context.Context
 	stop    context.CancelFunc
-	running sync.WaitGroup // dialers, the acceptor, readers and writers
+	running sync.WaitGroup // dialers, the acceptor, the watchdog, readers and writers
 	closing sync.WaitGroup // connections that are saying goodbye
 	close   func() error
 
@@ -62,12 +62,14 @@ type peer struct {
 	sent, received atomic.Uint64
 	newSessions    *rate.Limiter
 	complaints     rate.Sometimes
+	twinLog        rate.Sometimes
 
 	// Guarded by Transport.mu.
 	unpolled         [wire.LaneCount]int
 	unpolledSessions int
 	credit           sync.Cond
 	cancelDial       context.CancelFunc
+	runs             runs
 }
 
 // PeerStats describes the link to one peer. Bytes are those of frames with their
@@ -119,6 +121,7 @@ func start(c Config, socket net.PacketConn) (*Transport, error) {
 		return nil, fmt.Errorf("starting QUIC on %s: %w", c.Listen, err)
 	}
 	t.running.Go(func() { t.acceptAll(listener) })
+	t.running.Go(t.watchAll)
 	for _, p := range t.peers {
 		if p.index != c.Self {
 			t.running.Go(func() { t.keepLinked(p) })
@@ -143,7 +146,8 @@ func newTransport(c Config, id *identity, socket net.PacketConn) *Transport {
 			index:       i,
 			address:     member.Address,
 			newSessions: rate.NewLimiter(sessionsPerSecond, sessionBurst),
-			complaints:  rate.Sometimes{Interval: dialLogInterval},
+			complaints:  rate.Sometimes{Interval: peerLogInterval},
+			twinLog:     rate.Sometimes{Interval: peerLogInterval},
 			credit:      sync.Cond{L: &t.mu},
 		})
 	}
