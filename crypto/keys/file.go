@@ -2,23 +2,19 @@ package keys
 
 import (
 	"crypto/ed25519"
-	"errors"
 	"fmt"
-	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"runtime"
 	"strconv"
 	"strings"
 
 	"github.com/zeebo/blake3"
+
+	"github.com/mibft/mib/internal/secretfile"
 )
 
 const (
 	fileMagic   = "mib-secret-key"
 	fileVersion = 1
-	maxFileSize = 4096
+	maxFileSize = secretfile.MaxSize
 )
 
 // WriteSecret stores s in a new file that only its owner can read, and syncs
@@ -27,52 +23,15 @@ func WriteSecret(path string, s *Secret) error {
 	if len(s.Signing) != ed25519.PrivateKeySize || s.Replica < 0 || s.Replica >= maxReplicas {
 		return fmt.Errorf("write key file %s: the keys did not come from the dealer", path)
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("key file %s is never overwritten; choose another folder: %w", path, fs.ErrExist)
-	}
-	if err != nil {
-		return fmt.Errorf("create key file: %w", err)
-	}
-	_, err = file.Write(formatSecret(s))
-	if err = errors.Join(err, file.Sync(), file.Close(), syncDir(filepath.Dir(path))); err != nil {
-		return fmt.Errorf("write key file: %w", errors.Join(err, os.Remove(path)))
-	}
-	return nil
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a folder
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return secretfile.Write(path, formatSecret(s))
 }
 
 // ReadSecret reads a key file. It refuses one that other users can access.
 // Public.Owns says whether the keys belong to a cluster.
 func ReadSecret(path string) (*Secret, error) {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("key file %s is missing; copy it from the folder that mib init wrote for this replica (%w)", path, fs.ErrNotExist)
-	case err != nil:
-		return nil, fmt.Errorf("read key file: %w", err)
-	case !info.Mode().IsRegular():
-		return nil, fmt.Errorf("key file %s is not a regular file", path)
-	case info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows":
-		return nil, fmt.Errorf("key file %s is open to other users (mode %04o); run: chmod 600 %s", path, info.Mode().Perm(), path)
-	}
-	file, err := os.Open(path)
+	data, err := secretfile.Read(path, "copy it from the folder that mib init wrote for this replica")
 	if err != nil {
-		return nil, fmt.Errorf("read key file: %w", err)
-	}
-	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
-	if err = errors.Join(err, file.Close()); err != nil {
-		return nil, fmt.Errorf("read key file: %w", err)
+		return nil, err
 	}
 	s, err := parseSecret(data)
 	if err != nil {
