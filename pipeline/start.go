@@ -12,6 +12,7 @@ import (
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/ledger"
+	"github.com/mibft/mib/ledger/block"
 )
 
 // Start opens the ledger, restores the open epochs and joins the cluster. It
@@ -58,6 +59,8 @@ func openLedger(c Config, b budget) (*ledger.Ledger, error) {
 	options := ledger.Options{
 		Cluster: r.Cluster.ID, Replica: r.Index, Adopt: c.Rejoin, Logger: c.Logger,
 		MemoryBytes: b.ledger, RetainBytes: int64(r.RetainMB) * megabyte, DuplicateWindow: uint64(r.Cluster.DuplicateWindow),
+		Overlap: uint64(r.Cluster.Overlap),
+		Signers: &ledger.Signers{N: r.Cluster.N, F: r.Cluster.F, Verify: block.Ed25519(r.Cluster.Keys.Signing)},
 	}
 	setStage(labelLedger) // for Pebble's goroutines to inherit
 	defer setStage(labelNone)
