@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"iter"
 	"math"
-	"slices"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -16,8 +15,8 @@ import (
 	"github.com/mibft/mib/internal/config/text"
 )
 
-// oldestAttempts bounds the search for the oldest transaction, which pruning moves.
-const oldestAttempts = 3
+// startAttempts bounds the search for the oldest transaction, which pruning moves.
+const startAttempts = 3
 
 type logRange struct {
 	from, tail, limit uint64
@@ -99,63 +98,38 @@ func (r logRange) entries(ctx context.Context, cmd *cobra.Command, c *client.Cli
 		return read(ctx, r.from)
 	}
 	return func(yield func(client.Entry, error) bool) {
-		from, end, err := r.bounds(ctx, cmd, c)
-		if err != nil {
-			yield(client.Entry{}, err)
-			return
-		}
-		for entry, err := range read(ctx, from) {
-			if err == nil && entry.Index >= end || !yield(entry, err) {
+	attempts:
+		for attempt := 1; ; attempt++ {
+			from, end, err := r.bounds(ctx, cmd, c)
+			if err != nil {
+				yield(client.Entry{}, err)
 				return
 			}
+			started := false
+			for entry, err := range read(ctx, from) {
+				if errors.Is(err, client.ErrPruned) && !started && attempt < startAttempts {
+					continue attempts
+				}
+				if started = true; err == nil && entry.Index >= end || !yield(entry, err) {
+					break
+				}
+			}
+			return
 		}
 	}
 }
 
 // bounds returns the indexes to print when --from is not given.
 func (r logRange) bounds(ctx context.Context, cmd *cobra.Command, c *client.Client) (from, end uint64, err error) {
-	length, err := c.Length(ctx)
-	end = math.MaxUint64
-	if cmd.Flags().Changed("tail") {
-		if from = length - min(r.tail, length); !r.follow {
-			end = length
+	if !cmd.Flags().Changed("tail") {
+		if from, err = c.Oldest(ctx); from > 0 {
+			cmd.PrintErrf("note: starting at index %d, as the replicas no longer retain what is before it\n", from)
 		}
+		return from, math.MaxUint64, err
 	}
-	if err != nil || from == length {
-		return from, end, err
+	from, err = c.Tail(ctx, r.tail)
+	if r.follow {
+		return from, math.MaxUint64, err
 	}
-	oldest, err := oldestRetained(ctx, c, from)
-	if err == nil && oldest > from {
-		cmd.PrintErrf("note: starting at index %d, as the replicas no longer retain what is before it\n", oldest)
-	}
-	return oldest, end, err
-}
-
-// oldestRetained returns the first index, at or after from, that a replica can
-// prove. Their claims are only candidates: of the f+1 lowest, one is honest.
-func oldestRetained(ctx context.Context, c *client.Client, from uint64) (uint64, error) {
-	err := tryReading(ctx, c, from)
-	for attempt := 0; attempt < oldestAttempts && errors.Is(err, client.ErrPruned); attempt++ {
-		var claims []uint64
-		for _, s := range c.Status(ctx) {
-			if s.FirstIndex > from {
-				claims = append(claims, s.FirstIndex)
-			}
-		}
-		slices.Sort(claims)
-		for _, claim := range claims[:min(len(claims), c.Cluster().F()+1)] {
-			if tryReading(ctx, c, claim) == nil {
-				return claim, nil
-			}
-		}
-	}
-	return from, err
-}
-
-// tryReading reads one transaction. Its receipt would not do, as it outlives the bytes.
-func tryReading(ctx context.Context, c *client.Client, index uint64) error {
-	for _, err := range c.Read(ctx, index) {
-		return err
-	}
-	return client.ErrNotFound
+	return from, from + min(r.tail, math.MaxUint64-from), err // the log may grow meanwhile
 }

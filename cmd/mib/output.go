@@ -98,8 +98,8 @@ func showProgress(cmd *cobra.Command, describe func() string) (stop func()) {
 }
 
 // isTerminal takes any character device but the null one for a terminal.
-func isTerminal(stream io.Reader) bool {
-	file, ok := stream.(*os.File)
+func isTerminal[Stream any](stream Stream) bool {
+	file, ok := any(stream).(*os.File)
 	if !ok {
 		return false
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,20 +30,26 @@ type namedTx struct {
 func newReceiptCommand() *cobra.Command {
 	var f receiptFlags
 	cmd := &cobra.Command{
-		Use:   "receipt (INDEX | --check FILE...)",
+		Use:   "receipt (INDEX... | ID... | --check FILE...)",
 		Short: "Fetch a receipt, or check saved ones offline",
-		Long: `A receipt proves that a transaction is at an index of the log. With an INDEX this
-fetches and verifies one, and --json prints it whole. With --check it verifies
-every receipt in each file against cluster.toml alone, without the network.
+		Long: `A receipt proves that a transaction is at an index of the log. With an INDEX or a
+transaction's ID this fetches and verifies one, and --json prints it whole. Replicas
+know the IDs within their duplicate window. With --check it verifies every receipt
+in each file against cluster.toml alone, without the network.
 
 A receipt names its transaction by hash. Give --tx or --tx-file to check that too.
-With several, each must have a receipt, and each receipt must be for one of them.`,
+With several, each must have a receipt, and each receipt must be for one of them.
+Given alone, they look the transaction up.`,
 		Example: `  mib receipt --cluster demo/cluster.toml 0 --json > receipt.json
+  mib receipt --cluster demo/cluster.toml --tx hello
   mib receipt --cluster demo/cluster.toml --check receipt.json --tx hello`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			offline := cmd.Flags().Changed("check")
-			if offline == (len(args) == 1) || len(args) > 1 {
-				return usageError(cmd, errors.New("give either one index or --check FILE; each file needs its own --check"))
+			switch {
+			case offline && len(args) > 0:
+				return usageError(cmd, fmt.Errorf("unexpected argument %q: each file needs its own --check", args[0]))
+			case !offline && len(args)+len(f.txTexts)+len(f.txFiles) == 0:
+				return usageError(cmd, errors.New("give either one index or --check FILE, or else an ID or --tx"))
 			}
 			if err := f.loadTxs(cmd); err != nil {
 				return err
@@ -51,7 +58,7 @@ With several, each must have a receipt, and each receipt must be for one of them
 			if offline {
 				return cmp.Or(f.checkSaved(cmd, p), p.flush(), f.checkAllProved())
 			}
-			return cmp.Or(f.fetch(cmd, args[0], p), p.flush(), f.checkAllProved())
+			return cmp.Or(f.fetch(cmd, args, p), p.flush(), f.checkAllProved())
 		},
 	}
 	f.add(cmd, defaultClientTimeout, "print each verified receipt whole, as a line of JSON")
@@ -79,10 +86,44 @@ func (f *receiptFlags) checkAllProved() error {
 	return nil
 }
 
-func (f *receiptFlags) fetch(cmd *cobra.Command, arg string, p printer) error {
-	index, err := strconv.ParseUint(arg, 10, 64)
+// A lookup fetches one receipt.
+type lookup func(context.Context, *client.Client) (client.Receipt, error)
+
+func byID(id client.Hash) lookup {
+	return func(ctx context.Context, c *client.Client) (client.Receipt, error) {
+		receipt, err := c.Find(ctx, id)
+		if errors.Is(err, client.ErrNotFound) {
+			err = fmt.Errorf("%w; if it is older than the duplicate window, search mib log --json", err)
+		}
+		return receipt, err
+	}
+}
+
+func (f *receiptFlags) lookups(args []string) (lookups []lookup, err error) {
+	for _, arg := range args {
+		var id client.Hash
+		if id.UnmarshalText([]byte(arg)) == nil {
+			lookups = append(lookups, byID(id))
+			continue
+		}
+		index, err := strconv.ParseUint(arg, 10, 64)
+		if err != nil {
+			return nil, fmt.Errorf("%q is not an index or an ID: give a position in the log, from 0, or 64 hex digits", arg)
+		}
+		lookups = append(lookups, func(ctx context.Context, c *client.Client) (client.Receipt, error) { return c.Receipt(ctx, index) })
+	}
+	if len(args) == 0 {
+		for _, tx := range f.txs {
+			lookups = append(lookups, byID(tx.id))
+		}
+	}
+	return lookups, nil
+}
+
+func (f *receiptFlags) fetch(cmd *cobra.Command, args []string, p printer) error {
+	lookups, err := f.lookups(args)
 	if err != nil {
-		return fmt.Errorf("%q is not an index: give a position in the log, from 0", arg)
+		return err
 	}
 	c, err := f.open(cmd, client.Options{})
 	if err != nil {
@@ -90,11 +131,16 @@ func (f *receiptFlags) fetch(cmd *cobra.Command, arg string, p printer) error {
 	}
 	defer c.Close()
 	defer showProgress(cmd, func() string { return "waiting for the cluster" })()
-	receipt, err := c.Receipt(cmd.Context(), index)
-	if err != nil {
-		return err
+	for _, lookup := range lookups {
+		receipt, err := lookup(cmd.Context(), c)
+		if err == nil {
+			err = f.verifyAndPrint(c.Cluster(), &receipt, p)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	return f.verifyAndPrint(c.Cluster(), &receipt, p)
+	return nil
 }
 
 func (f *receiptFlags) verifyAndPrint(cluster *client.Cluster, r *client.Receipt, p printer) error {

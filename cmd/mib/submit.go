@@ -14,8 +14,9 @@ import (
 
 type submitFlags struct {
 	clientFlags
-	input  txFlags
-	dryRun bool
+	input           txFlags
+	dryRun, ordered bool
+	privateTo       int
 }
 
 func newSubmitCommand() *cobra.Command {
@@ -24,7 +25,8 @@ func newSubmitCommand() *cobra.Command {
 		Use:   "submit [TX... | --file F...]",
 		Short: "Commit transactions and print their verified receipts",
 		Long: `Submits each argument, or else each line of the files or of standard input, and
-prints one receipt each, in the order given. The order in the log may differ.
+prints one receipt each, in the order given. The order in the log may differ,
+unless you give --ordered.
 
 Text may be UTF-8, UTF-16 or UTF-32, and is submitted as UTF-8. --format says what
 one transaction is, and --dry-run shows the result without submitting it:
@@ -38,12 +40,15 @@ A transaction has 1 byte to 1 MiB. A recent repeat gets the first receipt, so it
 is safe to run a command again after a failure.`,
 		Example: `  mib submit --cluster demo/cluster.toml hello world
   mib submit --cluster demo/cluster.toml --file orders.txt --json > receipts.json
+  mib submit --cluster demo/cluster.toml --ordered --file steps.txt
   mib submit --file orders.csv --format csv --skip-header --dry-run
   mib submit --cluster demo/cluster.toml --raw < photo.jpg`,
 		RunE: f.run,
 	}
 	f.add(cmd, defaultClientTimeout, "print each receipt whole, as a line of JSON that mib receipt --check takes")
 	f.input.add(cmd)
+	cmd.Flags().BoolVar(&f.ordered, "ordered", false, "commit them in the order of the input, or fail")
+	cmd.Flags().IntVar(&f.privateTo, "private-to", 0, "let only replica `I` read them before their place is fixed; they wait while it is down")
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "print the transactions and submit nothing; this needs no cluster")
 	return cmd
 }
@@ -55,7 +60,11 @@ func (f *submitFlags) run(cmd *cobra.Command, args []string) error {
 	if f.dryRun {
 		return f.input.withSource(cmd, args, func(source txSource) error { return f.preview(cmd, source) })
 	}
-	c, err := f.open(cmd, client.Options{})
+	var o client.Options
+	if cmd.Flags().Changed("private-to") {
+		o.PrivateTo = &f.privateTo
+	}
+	c, err := f.open(cmd, o)
 	if err != nil {
 		return err
 	}
@@ -86,7 +95,13 @@ func (f *submitFlags) submit(cmd *cobra.Command, c *client.Client, source txSour
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	p, out := newSturdyPrinter(cmd, f.json)
-	queue := newTxQueue()
+	report := receiptReport{printer: p, onTerminal: isTerminal(cmd.OutOrStdout())}
+	defer report.noteRepeats(cmd)
+	commit, readAhead := c.SubmitBatch, readAheadTxs
+	if f.ordered {
+		commit, readAhead = c.NewSequence().Submit, orderedReadAheadTxs
+	}
+	queue := newTxQueue(readAhead)
 	go func() { queue.finish(source.read(queue.put)) }()
 
 	var committed, waiting atomic.Int64
@@ -105,10 +120,10 @@ func (f *submitFlags) submit(cmd *cobra.Command, c *client.Client, source txSour
 		default:
 			waiting.Store(int64(len(txs)))
 			var receipts []client.Receipt
-			receipts, err = c.SubmitBatch(ctx, txs)
+			receipts, err = commit(ctx, txs)
 			waiting.Store(0)
 			committed.Add(int64(len(receipts)))
-			err = cmp.Or(printReceipts(p, receipts), err)
+			err = cmp.Or(report.print(receipts), err)
 		}
 		switch {
 		case err != nil && committed.Load() > 0:
@@ -124,12 +139,40 @@ func (f *submitFlags) submit(cmd *cobra.Command, c *client.Client, source txSour
 	}
 }
 
-func printReceipts(p printer, receipts []client.Receipt) error {
+// A receiptReport prints receipts, and marks those of repeats.
+type receiptReport struct {
+	printer
+	// Scripts compare the plain lines of two runs, so only people see a mark on them.
+	onTerminal                    bool
+	printed, repeats, firstRepeat int
+}
+
+type markedReceipt struct {
+	*client.Receipt
+	Repeat bool `json:"repeat,omitempty"`
+}
+
+func (r *receiptReport) print(receipts []client.Receipt) error {
+	seen := make(map[uint64]bool, len(receipts)) // a replica marks no repeat within one request
 	for i := range receipts {
-		r := &receipts[i]
-		if err := p.result(r, func() { p.printf("index %d  height %d  id %s\n", r.Index, r.Height, r.ID) }); err != nil {
+		receipt, mark := markedReceipt{&receipts[i], receipts[i].Repeat || seen[receipts[i].Index]}, ""
+		seen[receipt.Index] = true
+		if r.printed++; receipt.Repeat {
+			r.repeats, r.firstRepeat = r.repeats+1, cmp.Or(r.firstRepeat, r.printed)
+		}
+		if receipt.Repeat && r.onTerminal {
+			mark = "  repeat"
+		}
+		if err := r.result(receipt, func() { r.printf("index %d  height %d  id %s%s\n", receipt.Index, receipt.Height, receipt.ID, mark) }); err != nil {
 			return err
 		}
 	}
-	return p.flush()
+	return r.flush()
+}
+
+func (r *receiptReport) noteRepeats(cmd *cobra.Command) {
+	if r.repeats > 0 {
+		cmd.PrintErrf("note: repeats: %d of %d, starting with transaction %d; a repeat gets its first receipt and is not logged again\n",
+			r.repeats, r.printed, r.firstRepeat)
+	}
 }

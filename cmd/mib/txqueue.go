@@ -7,8 +7,9 @@ import (
 
 // Input is read ahead by at most this much while a batch commits.
 const (
-	readAheadTxs   = 8192
-	readAheadBytes = 8 << 20
+	readAheadTxs        = 8192
+	orderedReadAheadTxs = 65536 // the replica idles between two ordered batches, so they are larger
+	readAheadBytes      = 8 << 20
 )
 
 // A txQueue lets input gather while a batch commits, so that a typed line goes
@@ -20,8 +21,8 @@ type txQueue struct {
 	err   error // set before txs closes
 }
 
-func newTxQueue() *txQueue {
-	return &txQueue{txs: make(chan []byte, readAheadTxs), taken: make(chan struct{}, 1)}
+func newTxQueue(capacity int) *txQueue {
+	return &txQueue{txs: make(chan []byte, capacity), taken: make(chan struct{}, 1)}
 }
 
 func (q *txQueue) put(tx []byte) error {
