@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib"
+	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 )
@@ -106,12 +107,16 @@ func checkStatusPage(b *browser, replicas []*mib.Replica) {
 	_, err := replicas[1].Submit(b.t.Context(), []byte("\xff\x00binary"))
 	check(b.t, err)
 	b.awaitText("0xff0062")
+	// Nothing has been submitted to the page's own replica.
+	b.await(`/^epoch [\d.,]+ ms$/.test(document.getElementById("epoch-now").textContent)`)
+	b.await(`/^MiB \S/.test(document.getElementById("version").textContent) && document.getElementById("alarm").hidden`)
 	const markup = `<script>alert(1)</script><img src=x onerror=alert(2)>`
 	b.enter("tx", markup+"\u202e")
 	b.awaitText("Committed at index")
 	b.awaitText(markup + `\u{202e}`)
 	b.await(`document.querySelector("#epochs div:last-child i:last-child").title.includes("replica 5: voted out")`)
 	b.await(`document.getElementById("throughput-now").textContent.endsWith("tx/s")`)
+	checkLookUp(b, markup)
 	if elements := b.eval(`document.querySelectorAll("main script, main img").length`); elements != "0" {
 		b.t.Errorf("a transaction became %s elements", elements)
 	}
@@ -123,21 +128,53 @@ func checkStatusPage(b *browser, replicas []*mib.Replica) {
 	if len(b.requested) == 0 || len(b.problems) > 0 {
 		b.t.Errorf("%d requests, with problems %s", len(b.requested), b.problems)
 	}
-	if screenshot != "" {
-		var image struct{ Data []byte }
-		b.call("Page.captureScreenshot", object{"captureBeyondViewport": true}, &image)
-		check(b.t, os.WriteFile(screenshot, image.Data, 0o644))
+	b.photograph(screenshot, "")
+
+	check(b.t, replicas[4].Close())
+	b.awaitText("Halted: too few replicas")
+	b.call("Emulation.setDeviceMetricsOverride", object{"width": 320, "height": 700, "deviceScaleFactor": 2, "mobile": true}, nil)
+	b.await(`screen.width === 320`)
+	b.photograph(screenshot, "-phone")
+	const overflowing = `[document.documentElement, ...document.querySelectorAll(".card, .scroll.tall")].filter((e) => e.scrollWidth > e.clientWidth || e.clientWidth > 320)`
+	if wide := b.eval(overflowing + `.map((e) => e.innerText.slice(0, 20))`); wide != "[]" {
+		b.t.Errorf("too wide for a phone: %s", wide)
 	}
+}
+
+func checkLookUp(b *browser, markup string) {
+	const found = `document.getElementById("found").innerText`
+	for _, query := range [][2]string{
+		{"0", "the first"},
+		{client.TxID([]byte(markup + "\u202e")).String(), markup},
+		{"999999999", "no index 999999999 yet"},
+		{strings.Repeat("0", 64), "not among the last"},
+		{"../status", "Give an index"},
+		{client.TxID([]byte(markup + "\u202e")).String(), "Index"},
+	} {
+		b.eval(`document.getElementById("key").value = ""`)
+		b.enter("key", query[0])
+		b.await(found + ".includes(" + quote(query[1]) + ")")
+	}
+}
+
+// photograph saves the whole page, unless the path is empty.
+func (b *browser) photograph(path, suffix string) {
+	if path == "" {
+		return
+	}
+	var image struct{ Data []byte }
+	b.call("Page.captureScreenshot", object{"captureBeyondViewport": true}, &image)
+	check(b.t, os.WriteFile(strings.TrimSuffix(path, ".png")+suffix+".png", image.Data, 0o644))
 }
 
 func load(t *testing.T, replicas []*mib.Replica, duration time.Duration) {
 	var clients sync.WaitGroup
 	end := time.Now().Add(duration)
-	for client := range 100 {
+	for sender := range 100 {
 		clients.Go(func() {
 			for ; time.Now().Before(end); time.Sleep(50 * time.Millisecond) {
-				tx := fmt.Appendf(nil, `{"client":%d,"at":%q}`, client, time.Now().Format(time.RFC3339Nano))
-				if _, err := replicas[client%len(replicas)].Submit(t.Context(), tx); err != nil {
+				tx := fmt.Appendf(nil, `{"client":%d,"at":%q}`, sender, time.Now().Format(time.RFC3339Nano))
+				if _, err := replicas[sender%len(replicas)].Submit(t.Context(), tx); err != nil {
 					t.Error(err)
 					return
 				}

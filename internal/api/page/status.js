@@ -2,6 +2,8 @@
 
 const pollMs = 1000;
 const plotMs = 60_000;
+const stillMs = 10_000; // how long transactions may wait without a block before the page says so
+const shownBytes = 4096; // of a transaction that was looked up
 
 const byId = (id) => document.getElementById(id);
 const whole = (n) => Math.round(n).toLocaleString("en");
@@ -10,7 +12,8 @@ const millis = (ms) => `${ms < 10 ? ms.toFixed(1) : whole(ms)} ms`;
 
 let token = "";
 let previous = null; // the last poll
-let samples = []; // {time, rate, median, tail}
+let samples = []; // {time, rate, epoch, median, tail}
+let stillSince = null; // since when transactions have waited at one height
 let blocksShown = null; // hash of the newest block on the page
 
 function element(tag, className, ...children) {
@@ -30,7 +33,8 @@ function bytes(n) {
 async function call(path, options) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const response = await fetch(path, { ...options, headers });
-  const answer = await response.json();
+  const text = await response.text();
+  const answer = text ? JSON.parse(text) : null; // the log is empty beyond its end
   if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
@@ -48,12 +52,24 @@ function quantile(q, before, after) {
   return lower.ms;
 }
 
+// epochTime adds up the mean time of each stage between two polls.
+function epochTime(before, after) {
+  const means = (after.epoch_stages ?? []).flatMap((stage, i) => {
+    const earlier = before.epoch_stages?.[i] ?? stage;
+    return stage.count > earlier.count ? [(stage.sum_ms - earlier.sum_ms) / (stage.count - earlier.count)] : [];
+  });
+  return means.length ? means.reduce((sum, mean) => sum + mean) : null;
+}
+
 function record(now) {
+  const still = now.status.mempool_txs > 0 && now.status.height === previous?.status.height;
+  stillSince = still ? (stillSince ?? now.time) : null;
   if (previous) {
     const committed = Math.max(0, now.status.committed - previous.status.committed);
     samples.push({
       time: now.time,
       rate: (1000 * committed) / (now.time - previous.time),
+      epoch: epochTime(previous.recent, now.recent),
       median: quantile(0.5, previous.recent, now.recent),
       tail: quantile(0.99, previous.recent, now.recent),
     });
@@ -90,6 +106,10 @@ function plot(canvas, colours) {
     pen.fillText(compact(value), left - 8, y(value) + 4);
     pen.fillText(i ? `−${age / 1000} s` : "now", x(age) + (i ? 14 : 0), height - 4);
   }
+  if (samples.every((sample) => Object.keys(colours).every((field) => sample[field] === null))) {
+    pen.textAlign = "center";
+    pen.fillText("Nothing has committed in this time.", (left + right) / 2, y(top * 0.6));
+  }
   for (const [field, name] of Object.entries(colours)) {
     pen.strokeStyle = pen.fillStyle = colour(name);
     trace(pen, samples.map((sample) => (sample[field] === null ? null : [x(previous.time - sample.time), y(sample[field])])), bottom);
@@ -111,12 +131,34 @@ function trace(pen, points, bottom) {
 }
 
 function showPlots() {
-  const { rate = null, median = null, tail = null } = samples.at(-1) ?? {};
-  byId("throughput-now").textContent = rate === null ? "" : `${whole(rate)} tx/s`;
-  byId("median-now").textContent = `p50 ${median === null ? "–" : millis(median)}`;
-  byId("tail-now").textContent = `p99 ${tail === null ? "–" : millis(tail)}`;
+  const latest = (field) => samples.findLast((sample) => sample[field] !== null)?.[field] ?? null;
+  const label = (name, field) => (latest(field) === null ? "" : `${name} ${millis(latest(field))}`);
+  byId("throughput-now").textContent = latest("rate") === null ? "" : `${whole(latest("rate"))} tx/s`;
+  byId("epoch-now").textContent = label("epoch", "epoch");
+  byId("median-now").textContent = label("p50", "median");
+  byId("tail-now").textContent = label("p99", "tail");
   plot(byId("throughput"), { rate: "--first" });
-  plot(byId("latency"), { tail: "--second", median: "--first" });
+  plot(byId("latency"), { epoch: "--good", tail: "--second", median: "--first" });
+}
+
+// trouble returns what keeps this replica from committing, or null.
+function trouble(status) {
+  const cause = status.reason ? `${status.reason[0].toUpperCase()}${status.reason.slice(1)}.` : "";
+  if (status.state === "no_quorum") return { title: "Halted: too few replicas are in reach", cause };
+  if (!status.ready) return { title: "This replica cannot commit now", cause, mild: status.catching_up && !status.stranded };
+  if (stillSince === null || previous.time - stillSince < stillMs) return null;
+  return {
+    title: `Halted: no block for ${whole((previous.time - stillSince) / 1000)} s`,
+    cause: `Transactions wait at height ${whole(status.height)}. Check the peers and their disks.`,
+  };
+}
+
+function showAlarm(alarm) {
+  Object.assign(byId("alarm"), { hidden: !alarm, className: alarm?.mild ? "mild" : "" });
+  for (const part of ["title", "cause"]) { // a screen reader would repeat text that is set again
+    if (alarm && byId(`alarm-${part}`).textContent !== alarm[part]) byId(`alarm-${part}`).textContent = alarm[part];
+  }
+  document.title = `${alarm ? "⚠ " : ""}${byId("name").textContent}`;
 }
 
 function showState(text, className) {
@@ -124,11 +166,10 @@ function showState(text, className) {
 }
 
 function showStatus(status) {
-  document.title = byId("name").textContent = `MiB replica ${status.replica}`;
+  byId("name").textContent = `MiB replica ${status.replica}`;
   byId("cluster").textContent = `${status.protocol} · n = ${status.n} · f = ${status.f} · cluster ${status.cluster.slice(0, 8)}`;
-  if (status.ready) showState("ready", "good");
-  else if (status.stranded) showState("behind what its peers retain", "bad");
-  else showState(status.catching_up ? "catching up" : "too few peers", "second");
+  byId("version").textContent = `MiB ${status.version}`;
+  showState(status.state.replaceAll("_", " "), status.ready ? "good" : "bad");
   const decisions = status.one_step_decisions + status.backup_decisions;
   byId("committed").textContent = whole(status.committed);
   byId("height").textContent = whole(status.height);
@@ -140,8 +181,8 @@ function showStatus(status) {
     peer.connected ? cell("● up", "good") : cell("○ down", "bad"),
     cell(whole(peer.height)),
     cell(peer.connected ? millis(peer.rtt_ms) : "–"),
-    cell(bytes(peer.bytes_sent)),
-    cell(bytes(peer.bytes_received)),
+    cell(bytes(peer.bytes_sent), "detail"),
+    cell(bytes(peer.bytes_received), "detail"),
     cell(whole(peer.faults), peer.faults ? "bad" : ""))));
 }
 
@@ -160,7 +201,7 @@ function showEpochs(n, blocks) {
 
 // previewText is UTF-8 with its invisible characters spelled out, or else hex.
 function previewText({ start, size }) {
-  const data = Uint8Array.from(atob(start), (c) => c.charCodeAt(0));
+  const data = Uint8Array.from(atob(start).slice(0, shownBytes), (c) => c.charCodeAt(0));
   const cut = data.length < size;
   let text;
   try {
@@ -176,8 +217,8 @@ function showBlocks(n, blocks) {
   byId("blocks").replaceChildren(...blocks.filter((block) => block.previews).map((block) => element("tr", "",
     cell(whole(block.height)),
     cell(whole(block.count)),
-    cell(`${block.accepted.length} of ${n}`),
-    cell(block.hash.slice(0, 16), "text"),
+    cell(`${block.accepted.length} of ${n}`, "detail"),
+    cell(block.hash.slice(0, 16), "text detail"),
     element("td", "text", ...block.previews.map((preview) =>
       element("div", "preview", element("span", "muted", `#${preview.index} · ${bytes(preview.size)}`), element("bdi", "", previewText(preview))))))));
 }
@@ -185,6 +226,7 @@ function showBlocks(n, blocks) {
 function askForToken() {
   if (token) Object.assign(byId("login-hint"), { textContent: "The replica refused that token.", className: "bad" });
   showState("needs a token", "second");
+  showAlarm(null);
   byId("main").hidden = true;
   byId("login").hidden = false;
   byId("token").focus();
@@ -199,6 +241,7 @@ async function poll() {
     record({ time, status, recent });
     Object.assign(byId("main"), { hidden: false, className: "" });
     showStatus(status);
+    showAlarm(trouble(status));
     showPlots();
     if (blocksShown !== recent.blocks[0]?.hash) { // leaves a selection or tooltip alone while idle
       blocksShown = recent.blocks[0]?.hash;
@@ -209,7 +252,8 @@ async function poll() {
     previous = null;
     if (error.status === 401) return askForToken();
     byId("main").className = "stale";
-    showState(error.status ? error.message : "unreachable", "bad");
+    showState(error.status ? "no status" : "unreachable", "bad");
+    showAlarm({ title: "No word from this replica", cause: `${error.status ? error.message : "It does not answer"}. Any figures below are old.` });
   }
   setTimeout(poll, pollMs);
 }
@@ -236,6 +280,23 @@ byId("submit").addEventListener("submit", async (event) => {
     say(error.status ? error.message : "No answer from the replica. Submitting again is safe.", "bad");
   }
   byId("send").disabled = false;
+});
+
+async function lookUp(key) {
+  const isID = /^[0-9a-f]{64}$/i.test(key);
+  if (!isID && !/^\d{1,19}$/.test(key)) return element("div", "bad", "Give an index, such as 17, or an ID of 64 hex digits.");
+  const index = isID ? (await call(`v1/tx/${key}`)).index : key;
+  const entry = await call(`v1/log?from=${index}&limit=1`);
+  if (!entry) return element("div", "bad", `This replica's log has no index ${index} yet.`);
+  const size = atob(entry.tx).length;
+  return element("div", "good", `Index ${entry.index}, height ${entry.height}, ${bytes(size)}. ID ${entry.id}`,
+    element("div", "tx", element("bdi", "", previewText({ start: entry.tx, size }))));
+}
+
+byId("lookup").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const failure = (error) => element("div", "bad", error.status ? error.message : "No answer from the replica.");
+  byId("found").replaceChildren(await lookUp(byId("key").value.trim().replace(/^#|,/g, "")).catch(failure));
 });
 
 poll();
