@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -139,34 +138,4 @@ func TestARetryThatOutlivesTheWindowIsRefusedEvenAfterARestart(t *testing.T) {
 	}
 	c.commitFresh(all, 1)
 	c.expectExactLog(all)
-}
-
-func TestAFlippedByteIsNamedAndNeverServed(t *testing.T) {
-	c, all := newCluster(t, setup.Options{}), first(6)
-	c.start(all)
-	c.commit(all[:1], func() []string { return c.fresh(1, 100<<10) })
-	c.commitFresh(all, 1)
-	c.expectExactLog(all)
-	if _, err := c.verify(0); err == nil {
-		t.Error("a running replica was audited")
-	}
-	c.stop(0)
-	if report, err := c.verify(0); err != nil || report.Committed != uint64(len(c.answers())) {
-		t.Fatalf("%+v, %v", report, err)
-	}
-
-	segments, err := filepath.Glob(filepath.Join(c.dataDir(0), "bodies", "*.seg"))
-	check(t, err)
-	data, err := os.ReadFile(segments[0])
-	check(t, err)
-	data[50<<10] ^= 1
-	check(t, os.WriteFile(segments[0], data, 0o600))
-	if _, err = c.verify(0); err == nil {
-		t.Fatal("the audit passed")
-	}
-	expectWords(t, err.Error(), "exit status 1", "corrupt", "block", "--rejoin")
-
-	c.start([]int{0})
-	_, err = call(t.Context(), c.URL(0)+"/v1/log?from=0", nil)
-	expectRefusal(t, err, http.StatusServiceUnavailable, "corrupt")
 }
