@@ -95,6 +95,7 @@ func (c *cluster) post(ctx context.Context, i int, query string, txs []string) e
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for at, result := range answer.Results {
+		result.Repeat = false // the one field that depends on the request
 		if earlier, known := c.acknowledged[txs[at]]; known && earlier != result {
 			c.t.Errorf("replica %d answers %+v after %+v", i, result, earlier)
 		}
