@@ -8,7 +8,7 @@ FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test race lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
+.PHONY: build test race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
 	vulncheck release compose-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -19,6 +19,9 @@ test: ## all tests
 
 race: ## the tests under the race detector, with released buffers poisoned
 	go test -race -tags mibpoison -timeout 20m ./...
+
+python: ## lint, type-check, build and test the Python client
+	clients/python/check $(ARGS)
 
 lint: $(GOLANGCI) ## gofmt, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
