@@ -28,6 +28,7 @@ type budget struct {
 	ledger      int64
 	mempool     int64
 	fetch       int
+	unvouched   int
 	linkQueue   int // per peer, lane and direction
 	linkWindow  int // per peer
 	batch       mempool.Limit
@@ -46,6 +47,7 @@ func newBudget(r *config.Replica) (budget, error) {
 		ledger:      int64(clamp(working/8, 16*megabyte, 128*megabyte)),
 		mempool:     int64(working / 8),
 		fetch:       working / 12,
+		unvouched:   working / 12,
 		linkQueue:   clamp(perPeer/48, 256<<10, 4*megabyte),
 		linkWindow:  clamp(perPeer/4, 3*megabyte/2, 96*megabyte),
 		batch:       mempool.Limit{Txs: c.MaxBatchTxs, Bytes: min(c.MaxBatchBytes, working/3/(c.Overlap*c.N*proposalCopies))},

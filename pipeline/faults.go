@@ -7,13 +7,8 @@ import (
 	"github.com/mibft/mib/protocol"
 )
 
-const (
-	// One line for a peer and kind, or for a warning, in this time.
-	logGap = 10 * time.Second
-	// A peer with this many faults in one floodPause is not read for the next.
-	floodFaults = 256
-	floodPause  = time.Second
-)
+// One line for a peer and kind, or for a warning, in this time.
+const logGap = 10 * time.Second
 
 type faultCount struct {
 	total    uint64
@@ -21,9 +16,8 @@ type faultCount struct {
 }
 
 type peerFaults struct {
-	kinds      map[protocol.FaultKind]faultCount
-	burst      int
-	burstBegan time.Duration
+	kinds         map[protocol.FaultKind]faultCount
+	pauseLoggedAt time.Duration
 }
 
 // faultLog counts every provable fault and logs a few.
@@ -40,8 +34,7 @@ func newFaultLog(n int, log *slog.Logger) *faultLog {
 	return l
 }
 
-// record reports whether the fault makes its sender a flooder.
-func (l *faultLog) record(fault protocol.Fault, now time.Duration) (flooding bool) {
+func (l *faultLog) record(fault protocol.Fault, now time.Duration) {
 	p := &l.peers[fault.Replica]
 	count := p.kinds[fault.Kind]
 	count.total++
@@ -50,11 +43,13 @@ func (l *faultLog) record(fault protocol.Fault, now time.Duration) (flooding boo
 		l.log.Warn("a peer is faulty", "peer", fault.Replica, "fault", string(fault.Kind), "count", count.total)
 	}
 	p.kinds[fault.Kind] = count
-	if now-p.burstBegan >= floodPause {
-		p.burst, p.burstBegan = 0, now
+}
+
+func (l *faultLog) recordPause(peer int, pause, now time.Duration) {
+	if p := &l.peers[peer]; now-p.pauseLoggedAt >= logGap {
+		p.pauseLoggedAt = now
+		l.log.Warn("a peer sends far more than the protocol needs, and is not read for a while", "peer", peer, "pause", pause)
 	}
-	p.burst++
-	return p.burst == floodFaults
 }
 
 // alarms remembers what has been logged about the replica's own condition.

@@ -18,6 +18,7 @@ type links struct {
 	// has heard of a newer one must not go out on that.
 	sessions []uint64
 	events   []quic.Event
+	listener listener // nil unless the replica misbehaves
 
 	log      *slog.Logger
 	loggedAt []time.Time // by peer
@@ -60,6 +61,9 @@ func (l *links) deliver(c *core.Core, h core.Host) {
 			c.Disconnected(e.Peer)
 			l.logLoss(e)
 		case quic.Frame:
+			if l.listener != nil {
+				l.listener.Overhear(e.Peer, e.Frame.B)
+			}
 			c.Receive(e.Peer, e.Frame)
 		case quic.Writable:
 			c.Writable(e.Peer)

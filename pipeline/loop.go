@@ -126,8 +126,11 @@ func (h host) Observe(stage core.Stage, took time.Duration) { h.r.timings.stages
 
 func (h host) Warn(err error) { h.r.warn(err) }
 
-func (h host) Accuse(fault protocol.Fault) {
-	if h.r.faults.record(fault, h.r.now()) {
-		h.r.links.transport.Throttle(fault.Replica, floodPause)
-	}
+func (h host) Accuse(fault protocol.Fault) { h.r.faults.record(fault, h.r.now()) }
+
+func (h host) Reconnect(peer int) { h.r.links.transport.Reconnect(peer) }
+
+func (h host) Pause(peer int, d time.Duration) {
+	h.r.links.transport.Throttle(peer, d)
+	h.r.faults.recordPause(peer, d, h.r.now())
 }

@@ -15,17 +15,24 @@ type Adversary interface {
 }
 
 // misbehave wraps the core's output in an adversary.
-func misbehave(c Config, cfg core.Config, inner core.Network) (core.Network, error) {
+func misbehave(c Config, cfg core.Config, inner *links) (core.Network, error) {
 	if c.Adversary == nil {
 		return nil, fmt.Errorf("misbehaviour %q needs Config.Adversary: start the replica with mib.Start", c.Misbehave)
 	}
-	return c.Adversary.Wrap(c.Misbehave, cfg, inner)
+	network, err := c.Adversary.Wrap(c.Misbehave, cfg, inner)
+	inner.listener, _ = network.(listener)
+	return network, err
 }
 
 // A ticker is a network that may speak of its own accord.
 type ticker interface {
 	Ticks() bool
 	Tick()
+}
+
+// A listener is a network that also wants to see what arrives.
+type listener interface {
+	Overhear(from int, frame []byte)
 }
 
 // unprompted returns when an adversary speaks of its own accord, and what the

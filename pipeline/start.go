@@ -114,7 +114,7 @@ func coreConfig(r *config.Replica, b budget) core.Config {
 			Cluster: c.ID, Protocol: c.Protocol, N: c.N, F: c.F, Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow,
 			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes},
 		},
-		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, NoHandOver: r.NoHandOver,
+		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched, NoHandOver: r.NoHandOver,
 		Suite:  threshold.New(c.ID, c.Keys, r.Secret, cryptorand.Reader),
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}

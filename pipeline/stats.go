@@ -44,8 +44,15 @@ type Stats struct {
 
 	Storage StorageStats
 
-	Stages []StageStats
-	Peers  []PeerStats // by replica; the entry for oneself is zero
+	Origins []OriginStats // by replica, this one included
+	Stages  []StageStats
+	Peers   []PeerStats // by replica; the entry for oneself is zero
+}
+
+// OriginStats counts the transaction bytes that one replica has put in the log.
+type OriginStats struct {
+	BatchBytes  uint64 // through its own batches; fetched blocks do not tell
+	HandedBytes uint64 // through this replica's, after a hand-over
 }
 
 // StageStats is a histogram of the time that one stage takes.
@@ -72,6 +79,10 @@ type PeerStats struct {
 	BytesReceived uint64
 	QueuedBytes   int
 	RTT           time.Duration
+	RefusedBytes  uint64            // of hand-overs that were dropped
+	ServedBytes   uint64            // of blocks that it fetched
+	ShedShards    uint64            // dropped, as too many of its shards had no known root
+	Pauses        uint64            // times that it was not read, for sending too much
 	Faults        map[string]uint64 // provable faults by kind
 }
 
@@ -94,6 +105,8 @@ func (r *Replica) Stats() Stats {
 	s.CatchingUp = s.CatchingUp || !r.core.WindowWhole()
 	s.Storage = r.storageStats()
 	for i := range s.Peers {
+		counts := r.core.PeerCounts(i)
+		s.Origins = append(s.Origins, OriginStats{BatchBytes: counts.BatchBytes, HandedBytes: counts.HandedBytes})
 		if i != r.self {
 			s.Peers[i] = r.peerStats(i)
 		}
@@ -104,10 +117,11 @@ func (r *Replica) Stats() Stats {
 }
 
 func (r *Replica) peerStats(peer int) PeerStats {
-	link := r.links.transport.Stats(peer)
+	link, counts := r.links.transport.Stats(peer), r.core.PeerCounts(peer)
 	s := PeerStats{
 		Connected: link.Connected, Height: r.core.PeerHeight(peer), BytesSent: link.BytesSent, BytesReceived: link.BytesReceived,
 		QueuedBytes: link.QueuedBytes, RTT: link.RTT, Faults: map[string]uint64{},
+		RefusedBytes: counts.RefusedBytes, ServedBytes: counts.ServedBytes, ShedShards: counts.ShedShards, Pauses: counts.Pauses,
 	}
 	for kind, count := range r.faults.peers[peer].kinds {
 		s.Faults[string(kind)] = count.total

@@ -50,6 +50,9 @@ func NewCode(scheme protocol.Broadcast, q protocol.Quorum, maxValue int) (*Code,
 // MaxShard is the length of the longest shard that is admitted.
 func (c *Code) MaxShard() int { return c.maxShard }
 
+// EmptyShard is the length of a shard of the empty value.
+func (c *Code) EmptyShard() int { return c.shardSize(0) }
+
 func (c *Code) shardSize(value int) int {
 	return (lengthSize + value + c.q.Decode() - 1) / c.q.Decode()
 }

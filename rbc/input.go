@@ -136,10 +136,13 @@ func (b *Instance) keepOwn(c *candidate, m *wire.Message, leaf merkle.Hash, fram
 
 // onWitness handles WITNESS in both forms, and LEARN.
 func (b *Instance) onWitness(from int, m *wire.Message, frame *wire.Buffer, step *Step) (kept bool) {
-	if c := b.find(rootOf(m)); c != nil && (c.witnesses.Has(from) || c.state == dead) {
+	c := b.find(rootOf(m))
+	again := c != nil && c.witnesses.Has(from)
+	// A witness that came without its shard may bring it later.
+	if c != nil && c.state == dead || again && (c.state != collecting || c.shardAt(b.position(from)) >= 0) {
 		return false
 	}
-	if b.witnessed[b.rootsPerSender()-1].Has(from) {
+	if !again && b.witnessed[b.rootsPerSender()-1].Has(from) {
 		step.accuse(from, protocol.Equivocation)
 		return false
 	}
@@ -150,8 +153,10 @@ func (b *Instance) onWitness(from int, m *wire.Message, frame *wire.Buffer, step
 			return false
 		}
 	}
-	c := b.candidate(rootOf(m))
-	b.countWitness(c, from)
+	if !again {
+		c = b.candidate(rootOf(m))
+		b.countWitness(c, from)
+	}
 	if kept = m.Kind.HasShard() && c.state == collecting; kept {
 		if frame == nil {
 			s.buffer = wire.CopyBuffer(m.Body)

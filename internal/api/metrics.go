@@ -54,6 +54,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.queues(&stats)
 	m.snapshots(c.service)
 	m.storage(&stats.Storage)
+	for replica, origin := range stats.Origins {
+		m.origin(strconv.Itoa(replica), origin)
+	}
 	for _, stage := range stats.Stages {
 		m.stage(stage)
 	}
@@ -109,12 +112,22 @@ func (m samples) stage(s pipeline.StageStats) {
 	m <- prometheus.MustNewConstHistogram(desc, s.Count, s.Sum.Seconds(), buckets)
 }
 
+func (m samples) origin(replica string, o pipeline.OriginStats) {
+	const help = "Transaction bytes that a replica has put in the log: through its own batches, or handed over to this one."
+	m.counter("origin_bytes_total", help, o.BatchBytes, "origin", replica, "via", "batch")
+	m.counter("origin_bytes_total", help, o.HandedBytes, "origin", replica, "via", "hand_over")
+}
+
 func (m samples) peer(replica string, p pipeline.PeerStats) {
 	m.gauge("peer_connected", "1 while the peer is connected.", truth(p.Connected), "peer", replica)
 	m.gauge("peer_height", "The height that the peer claims.", float64(p.Height), "peer", replica)
 	m.counter("peer_sent_bytes_total", "Bytes sent to the peer.", p.BytesSent, "peer", replica)
 	m.counter("peer_received_bytes_total", "Bytes received from the peer.", p.BytesReceived, "peer", replica)
 	m.gauge("peer_queued_bytes", "Bytes that wait to be sent to the peer.", float64(p.QueuedBytes), "peer", replica)
+	m.counter("peer_refused_hand_over_bytes_total", "Bytes that the peer handed over and that were dropped.", p.RefusedBytes, "peer", replica)
+	m.counter("peer_served_bytes_total", "Bytes that the peer has fetched to catch up.", p.ServedBytes, "peer", replica)
+	m.counter("peer_shed_shards_total", "Shards of the peer that were dropped, as too many had no known root.", p.ShedShards, "peer", replica)
+	m.counter("peer_pauses_total", "Times that the peer was not read, for sending far more than is needed.", p.Pauses, "peer", replica)
 	m.gauge("peer_rtt_seconds", "Round-trip time to the peer.", p.RTT.Seconds(), "peer", replica)
 	// A series that began at 1 would show Prometheus no increase at the first fault.
 	faults := map[string]uint64{}

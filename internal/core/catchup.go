@@ -17,6 +17,7 @@ const (
 	// After this long the same blocks are asked of another peer. The first
 	// answer still counts, so a wrong guess costs only bandwidth.
 	minFetchTimeout = 300 * time.Millisecond
+	maxFetchTimeout = 5 * time.Second
 	// A peer that failed to deliver is left alone for this long.
 	fetchPenalty = 2 * time.Second
 )
@@ -111,7 +112,9 @@ func (c *Core) expireRequests() (pending int) {
 	return pending
 }
 
-func (c *Core) fetchTimeout() time.Duration { return max(minFetchTimeout, 4*c.catchUp.replyTime) }
+func (c *Core) fetchTimeout() time.Duration {
+	return min(max(minFetchTimeout, 4*c.catchUp.replyTime), maxFetchTimeout)
+}
 
 func (c *Core) covered(height uint64) bool {
 	if c.catchUp.ready[height] != nil {
@@ -163,6 +166,7 @@ func (u *catchUp) blocksPerRequest() uint64 {
 func (c *Core) onBlocks(from int, m *wire.Message, frame *wire.Buffer) {
 	p := &c.peers[from]
 	if p.request.state != asked || p.request.first != m.Epoch {
+		c.spend(from, int64(len(m.Body)))
 		frame.Release() // a second answer to a repeated request
 		return
 	}

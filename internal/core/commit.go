@@ -33,14 +33,14 @@ func (c *Core) assemble(e *epoch) {
 		c.addBatch(a, b)
 	}
 	a.Header.Count, a.Header.TxRoot = uint32(len(a.IDs)), merkle.Root(a.IDs)
-	c.pace.observe(c.now - e.startedAt)
+	c.pace.observe(e.startedAt, c.now)
 	c.unsealed = append(c.unsealed, c.newSeal(&a.Header))
 	c.extend(&a.heldBlock, e.journaled)
 }
 
 // addBatch appends the transactions that are not in the duplicate window.
 func (c *Core) addBatch(a *assembly, b batch) {
-	first, body := len(a.IDs), b.buffer.B
+	first, body, before := len(a.IDs), b.buffer.B, a.bytes
 	// The body has left the cache by now, so it is walked only to cut out duplicates.
 	run, walked := body, 0 // what follows the last duplicate, and the transactions before that
 	for i := range b.txs {
@@ -65,6 +65,7 @@ func (c *Core) addBatch(a *assembly, b batch) {
 	a.unread = a.unread[b.txs:]
 	a.addRun(run)
 	c.stats.ProposedBytes += uint64(len(body))
+	c.peers[b.proposer].counts.BatchBytes += uint64(a.bytes - before)
 
 	at := mempool.Position{Index: a.Header.FirstIndex + uint64(first), Height: a.Header.Height}
 	c.pool.Commit(a.IDs[first:], at, b.proposer)
@@ -80,7 +81,9 @@ func (a *assembly) addRun(run []byte) {
 // extend makes a block the tip and queues it behind some journal records. Its
 // transactions have been through the window and the mempool.
 func (c *Core) extend(b *heldBlock, after uint64) {
-	c.tip = b.Header
+	c.tip, c.pace.blockAt = b.Header, c.now
+	c.creditRejected(&b.Header)
+	c.creditService(b.bytes)
 	accepted := b.Header.Accepted.Count()
 	c.stats.AcceptedProposals += uint64(accepted)
 	c.stats.RejectedProposals += uint64(c.cfg.N - accepted)

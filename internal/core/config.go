@@ -27,11 +27,12 @@ type Params struct {
 // Config is what one replica's core is made of.
 type Config struct {
 	Params
-	Self       int
-	Batch      mempool.Limit // for own proposals, within MaxBatch
-	Depth      int           // epochs that this replica starts at once, at most Overlap
-	FetchBytes int           // fetched blocks held in memory
-	NoHandOver bool          // no peer is ever given a client's transactions
+	Self           int
+	Batch          mempool.Limit // for own proposals, within MaxBatch
+	Depth          int           // epochs that this replica starts at once, at most Overlap
+	FetchBytes     int           // fetched blocks held in memory
+	UnvouchedBytes int           // shards held under roots that may be made up
+	NoHandOver     bool          // no peer is ever given a client's transactions
 
 	Suite  threshold.Suite
 	Window *window.Window // the IDs up to the ledger's head; the core adds to it
@@ -84,6 +85,10 @@ type Host interface {
 	// Acknowledge returns a client's ticket. All its positions are durable.
 	Acknowledge(*mempool.Ticket)
 	Accuse(protocol.Fault)
+	// Pause stops reading from a peer for a time.
+	Pause(peer int, d time.Duration)
+	// Reconnect ends the connection to a peer, so that a new one is made.
+	Reconnect(peer int)
 	// Observe reports how long an epoch spent in a stage.
 	Observe(Stage, time.Duration)
 	// Warn reports a failure that the replica can run on with.

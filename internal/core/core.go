@@ -44,6 +44,7 @@ type Core struct {
 	repair   repair
 	gaps     gaps
 	spareIDs [][]block.ID
+	granted  int64 // of allowance, to each peer
 	sendDue  bool
 	stats    Stats
 
@@ -95,6 +96,7 @@ func (c *Core) Flush() time.Duration {
 	c.stabilize()
 	c.propose()
 	c.handOver()
+	c.recoverShed()
 	c.serve()
 	c.snapshots.flush()
 	c.flushJournal()
@@ -122,10 +124,6 @@ func (c *Core) due(at time.Duration) bool {
 		c.wake = at
 	}
 	return false
-}
-
-func (c *Core) accuse(replica int, kind protocol.FaultKind) {
-	c.cfg.Host.Accuse(protocol.Fault{Replica: replica, Kind: kind})
 }
 
 // windowEnd is the last open epoch.

@@ -131,9 +131,7 @@ func (c *Core) decrypt(e *epoch, key threshold.Opening, ciphertexts [][]byte) {
 		job.Txs = len(x.ids)
 	}
 	job.finish = func() {
-		for _, fault := range faults {
-			c.cfg.Host.Accuse(fault)
-		}
+		c.accuseAll(faults)
 		for i := range e.slots {
 			e.slots[i].broadcast.DropValue()
 		}

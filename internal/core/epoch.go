@@ -27,6 +27,7 @@ type epoch struct {
 	promises  [wire.KindProposal + 1]int
 	jobs      int
 
+	call     call
 	proposed bool
 	own      mempool.Proposal // empty after a restart
 
@@ -55,6 +56,7 @@ func (c *Core) open(number uint64) *epoch {
 		return e
 	}
 	e := &epoch{number: number, slots: make([]slot, c.cfg.N), startedAt: c.now, stageAt: c.now}
+	c.grantEpoch()
 	e.outbox.cursors = make([][epochLanes]int, c.cfg.N)
 	for proposer := range e.slots {
 		e.slots[proposer] = slot{

@@ -31,11 +31,11 @@ func (c *Core) burst(kind wire.Kind) int {
 	case wire.KindProposal:
 		return 1
 	case wire.KindWitness:
-		return c.q.M - c.ranks.absent - 1 // the own is no promise
+		return c.q.M - c.ranks.unexpected - 1 // the own is no promise
 	case wire.KindReady:
-		return c.q.M - c.ranks.absent
+		return c.q.M - c.ranks.unexpected
 	}
-	return c.q.N - c.ranks.absent
+	return c.q.N - c.ranks.unexpected
 }
 
 // flushJournal asks for a sync if one is due.

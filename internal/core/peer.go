@@ -21,7 +21,10 @@ type peer struct {
 	written   bool // something has gone to it in this Flush
 
 	straggling straggling
-	handedCost int // memory held by what it handed over
+	allowance  allowance
+	shed       shedding
+	handOver   handOvers
+	counts     PeerCounts
 	request    request
 	service    service
 
@@ -76,12 +79,12 @@ func (c *Core) onStatus(from int, s wire.Status) {
 
 // ranks is what the peers' claims prove despite f liars.
 type ranks struct {
-	stale     bool
-	height    uint64 // a correct replica has this block
-	announced uint64 // 2f+1 have announced this block
-	offered   uint64 // somebody offers this block; no proof of anything
-	absent    int    // peers that cannot be heard
-	sorted    []uint64
+	stale      bool
+	height     uint64 // a correct replica has this block
+	announced  uint64 // 2f+1 have announced this block
+	offered    uint64 // somebody offers this block; no proof of anything
+	unexpected int    // replicas whose next proposal is not waited for
+	sorted     []uint64
 }
 
 func (c *Core) rankPeers() {
@@ -89,14 +92,15 @@ func (c *Core) rankPeers() {
 	if !r.stale {
 		return
 	}
-	r.stale, r.sorted, r.offered = false, r.sorted[:0], 0
+	r.stale, r.sorted, r.offered, r.unexpected = false, r.sorted[:0], 0, 0
 	c.peers[c.cfg.Self].status.Height = c.stored.Height
 	for i := range c.peers {
 		r.sorted = append(r.sorted, c.peers[i].status.Height)
 		r.offered = max(r.offered, c.peers[i].status.Certified)
+		if !c.expected(i, c.tip.Height+1) {
+			r.unexpected++
+		}
 	}
-	absent := c.absent()
-	r.absent = absent.Count()
 	slices.Sort(r.sorted)
 	r.height, r.announced = r.sorted[c.q.N-c.q.OneCorrect()], r.sorted[c.q.N-c.q.Amplify()]
 }
@@ -104,7 +108,7 @@ func (c *Core) rankPeers() {
 // absent returns the peers that cannot be heard at present.
 func (c *Core) absent() (set protocol.Set) {
 	for i := range c.peers {
-		if i != c.cfg.Self && !c.peers[i].present() {
+		if i != c.cfg.Self && !c.heeded(&c.peers[i]) {
 			set.Add(i)
 		}
 	}

@@ -2,37 +2,11 @@ package core
 
 import (
 	"fmt"
-	"time"
 
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
 )
-
-const (
-	// Every epoch has a fixed price in cryptography, messages and syncs. Beside
-	// a running epoch, another starts at once only for a batch that dwarfs it.
-	worthwhileBytes = 1 << 20
-	// A smaller batch waits half an epoch's time, and at least this long: epochs
-	// that are quicker wait for CPUs, not links, and overlap only slows them.
-	minEpochGap = 100 * time.Millisecond
-	// The least time that a transaction is left to the replica whose share it is.
-	minPatience = 40 * time.Millisecond
-)
-
-// pace is what decides when epochs start.
-type pace struct {
-	next       uint64 // no earlier epoch is left to propose in
-	proposedAt time.Duration
-	latency    time.Duration // a moving average, from an epoch's start to its block
-	handedAt   time.Duration
-}
-
-func (p *pace) observe(latency time.Duration) {
-	if p.latency == 0 {
-		p.latency = latency
-	}
-	p.latency += (latency - p.latency) / 4
-}
 
 // propose joins the epochs that peers have started, and starts more if the
 // load calls for it.
@@ -45,44 +19,38 @@ func (c *Core) propose() {
 		// A block that a correct replica has is past proposing for.
 		c.pace.next = max(c.pace.next, c.tip.Height+1, c.ranks.height+1)
 		number := c.pace.next
-		joining := len(c.epochs) > 0 && c.epochs[len(c.epochs)-1].number >= number
-		if number > c.windowEnd() || !joining && !c.shouldStart(number) {
+		if number > c.windowEnd() {
 			return
 		}
-		c.pace.next++
-		if e := c.open(number); !e.proposed {
-			c.proposeIn(e)
+		joining := c.shouldJoin(number)
+		if !joining && !c.shouldStart(number) {
+			return
+		}
+		// What was ready may all be others' share, which is no reason for an epoch.
+		if own := c.selectFor(number); joining || own.Txs() > 0 || c.pool.Ready().Txs > 0 {
+			c.pace.next++
+			c.proposeIn(c.open(number), own)
 		}
 	}
 }
 
-func (c *Core) shouldStart(number uint64) bool {
-	ready := c.pool.Ready()
-	running := int(number - 1 - c.tip.Height)
-	switch {
-	case ready.Txs == 0 || running >= c.cfg.Depth:
-		return false
-	case running == 0 || ready.Txs >= c.cfg.Batch.Txs || ready.Bytes >= min(c.cfg.Batch.Bytes, worthwhileBytes):
-		return true
+// selectFor takes a batch from the mempool, unless the epoch is past having one.
+func (c *Core) selectFor(number uint64) mempool.Proposal {
+	if e := c.find(number); e != nil && (e.proposed || e.slots[c.cfg.Self].agreement.HasInput()) {
+		return mempool.Proposal{}
 	}
-	return c.due(c.pace.proposedAt + max(c.pace.latency/2, minEpochGap))
-}
-
-// patience is how long another replica may take to commit its share.
-func (c *Core) patience() time.Duration {
-	slowest := c.pace.latency
-	if e := c.find(c.tip.Height + 1); e != nil {
-		slowest = max(slowest, c.now-e.startedAt)
-	}
-	return max(3*slowest, minPatience)
+	return c.pool.Select(c.cfg.Batch, c.absent(), c.now)
 }
 
 // proposeIn encrypts and encodes a batch. An empty one has nothing to hide, and
 // goes out as an empty value.
-func (c *Core) proposeIn(e *epoch) {
-	e.proposed, c.pace.proposedAt = true, c.now
-	if !e.slots[c.cfg.Self].agreement.HasInput() {
-		e.own = c.pool.Select(c.cfg.Batch, c.absent(), c.now)
+func (c *Core) proposeIn(e *epoch, own mempool.Proposal) {
+	if e.proposed {
+		return // before a restart
+	}
+	e.proposed, e.own, c.pace.proposedAt = true, own, c.now
+	if e.delivered < c.q.OneCorrect() {
+		e.startedAt = c.now // it could not go on before
 	}
 	var batch *wire.Buffer
 	size := 0

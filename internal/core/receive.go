@@ -26,6 +26,7 @@ func (c *Core) Receive(from int, frame *wire.Buffer) {
 		rest, err := m.Decode(data)
 		if err != nil || int(m.Proposer) >= c.cfg.N || m.Kind.Version() > c.peers[from].version {
 			c.accuse(from, protocol.Malformed)
+			c.spend(from, int64(len(data)))
 			break
 		}
 		if len(rest) == 0 && len(data) == len(frame.B) {
@@ -41,11 +42,11 @@ func (c *Core) Receive(from int, frame *wire.Buffer) {
 
 // dispatch owns frame, which is nil if m has to be copied to be kept.
 func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
+	c.spendOn(from, m)
 	switch m.Kind {
 	case wire.KindInit, wire.KindWitness, wire.KindWitnessRoot, wire.KindReady, wire.KindLearn:
 		if e := c.admitted(from, m.Epoch); e != nil {
-			e.slots[m.Proposer].broadcast.Handle(from, m, frame, &c.broadcastStep)
-			c.afterBroadcast(e, int(m.Proposer))
+			c.onBroadcast(e, from, m, frame)
 			return
 		}
 	case wire.KindBlocks:

@@ -12,9 +12,15 @@ const (
 	// A reply takes no further block once it has this many bytes.
 	replyBytes        = 1 << 20
 	maxBlocksPerReply = 128
-	// One peer is served at most 500 MB/s, and 1,000 replies a second.
-	serveTimePerByte  = 2 * time.Nanosecond
+
+	// What a byte costs of a peer's time. While blocks are being made, a peer gets
+	// 16 MB/s and half of what they hold; and 2 MB/s of what it has had already.
+	idleTimePerByte   = 2 * time.Nanosecond
+	busyTimePerByte   = 64 * time.Nanosecond
+	repeatTimePerByte = 512 * time.Nanosecond
 	serveTimePerReply = time.Millisecond
+	serveBurst        = 500 * time.Millisecond // of unused time is saved up
+	busyFor           = time.Second            // after a block
 )
 
 // service is a peer's one open fetch, as its server sees it.
@@ -23,6 +29,8 @@ type service struct {
 	first, end    uint64
 	reply         *wire.Buffer // waiting for room on the link
 	notBefore     time.Duration
+	servedUpTo    uint64 // on this connection
+	servedIn      uint64 // which one that is
 }
 
 func (s *service) abandon() {
@@ -72,11 +80,37 @@ func (c *Core) read(p *peer) {
 			c.cfg.Host.Warn(fmt.Errorf("cannot serve blocks from height %d to a peer: %w", first, err))
 		}
 		s.reading = false
-		s.notBefore = c.now + serveTimePerReply + time.Duration(len(reply.B))*serveTimePerByte
+		if s.servedIn != session {
+			s.servedIn, s.servedUpTo = session, 0
+		}
+		c.chargeService(p, len(reply.B), first > max(p.status.Certified, s.servedUpTo))
+		s.servedUpTo = max(s.servedUpTo, first)
 		if session == p.session {
 			s.reply = reply
 		} else {
 			reply.Release()
 		}
 	}})
+}
+
+// chargeService makes a peer wait for its next reply. What it needs, as far as
+// can be told, is cheaper than what it has had or claims to have.
+func (c *Core) chargeService(p *peer, bytes int, needed bool) {
+	perReply, perByte := 16*serveTimePerReply, repeatTimePerByte
+	if needed {
+		perReply, perByte = serveTimePerReply, busyTimePerByte
+	}
+	if needed && c.now-c.pace.blockAt >= busyFor {
+		perByte = idleTimePerByte
+	}
+	p.service.notBefore = max(p.service.notBefore, c.now-serveBurst) + perReply + time.Duration(bytes)*perByte
+	p.counts.ServedBytes += uint64(bytes)
+}
+
+// creditService lets laggards gain on the log however fast it grows.
+func (c *Core) creditService(blockBytes int) {
+	for i := range c.peers {
+		s := &c.peers[i].service
+		s.notBefore = max(s.notBefore-time.Duration(blockBytes/2)*busyTimePerByte, c.now-serveBurst)
+	}
 }

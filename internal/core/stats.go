@@ -26,14 +26,32 @@ func (c *Core) Stats() Stats {
 	return s
 }
 
+// PeerCounts is what one replica has cost this one since it started.
+type PeerCounts struct {
+	BatchBytes   uint64 // committed from its batches, in the blocks assembled here
+	HandedBytes  uint64 // handed over by it, and committed from the own batches
+	RefusedBytes uint64 // handed over by it, and dropped
+	ServedBytes  uint64 // fetched by it
+	ShedShards   uint64
+	Pauses       uint64
+}
+
+// PeerCounts returns the figures of a replica, which may be this one.
+func (c *Core) PeerCounts(replica int) PeerCounts {
+	counts := c.peers[replica].counts
+	counts.HandedBytes = c.pool.HandedIn(replica)
+	return counts
+}
+
 // Footprint sizes the state that peers can make a replica hold.
 type Footprint struct {
-	Epochs       int // open and lingering
-	Roots        int // the most in one broadcast
-	Rounds       int // the most in one agreement
-	Coins        int // the most in one agreement
-	FetchedBytes int
-	HandedBytes  int // the most from one peer
+	Epochs         int // open and lingering
+	Roots          int // the most in one broadcast
+	Rounds         int // the most in one agreement
+	Coins          int // the most in one agreement
+	FetchedBytes   int
+	UnvouchedBytes int
+	HandedBytes    int // the most from one peer
 }
 
 // Footprint measures the core. It walks all state, so it is for tests.
@@ -48,7 +66,8 @@ func (c *Core) Footprint() Footprint {
 		}
 	}
 	for i := range c.peers {
-		f.HandedBytes = max(f.HandedBytes, c.peers[i].handedCost)
+		f.HandedBytes = max(f.HandedBytes, c.peers[i].handOver.pending)
+		f.UnvouchedBytes += c.unvouched(i)
 	}
 	return f
 }

@@ -88,7 +88,7 @@ func (c *Core) acknowledge(tickets []*mempool.Ticket) {
 		if t.Origin == mempool.Client {
 			c.cfg.Host.Acknowledge(t)
 		} else {
-			c.peers[t.Origin].handedCost -= t.Cost()
+			c.peers[t.Origin].handOver.pending -= t.Cost()
 		}
 	}
 }

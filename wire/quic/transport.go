@@ -201,6 +201,17 @@ func (t *Transport) Throttle(peer int, d time.Duration) {
 	}
 }
 
+// Reconnect ends the session with a peer, if there is one. A new one follows.
+func (t *Transport) Reconnect(peer int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if s := t.peers[peer].session.Load(); s != nil {
+		t.endLocked(s, errReconnect)
+	}
+}
+
+var errReconnect = errors.New("reconnecting, to be sent the open epochs again")
+
 // Stats describes the link to a peer.
 func (t *Transport) Stats(peer int) PeerStats {
 	p := t.peers[peer]

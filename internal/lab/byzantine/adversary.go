@@ -8,6 +8,7 @@ package byzantine
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/mibft/mib/internal/core"
@@ -24,9 +25,10 @@ const (
 
 // mode is one way to misbehave. Its install sets the adversary's hooks.
 type mode struct {
-	name    string
-	install func(*Adversary)
-	listens bool // it needs Overhear, which only the simulator calls
+	name      string
+	install   func(*Adversary)
+	ticks     bool // it speaks of its own accord
+	simulated bool // it remembers without bound, so it is not for a real replica
 }
 
 var modes = []mode{
@@ -35,32 +37,43 @@ var modes = []mode{
 	{name: "equivocate", install: equivocate},
 	{name: "bad-shards", install: badShards},
 	{name: "bad-shares", install: badShares},
-	{name: "flood", install: flood},
+	{name: "flood", install: flood, ticks: true},
 	{name: "force-backup", install: forceBackup},
 	{name: "bad-ciphertexts", install: badCiphertexts},
 	{name: "bad-batches", install: badBatches},
 	{name: "false-height", install: falseHeight},
 	{name: "forge-blocks", install: forgeBlocks},
 	{name: "stall-blocks", install: stallBlocks},
-	{name: "replay", install: replay, listens: true},
+	{name: "hand-over-flood", install: handOverFlood, ticks: true},
+	{name: "hand-over-to-all", install: handOverToAll, ticks: true},
+	{name: "fetch-flood", install: fetchFlood, ticks: true},
+	{name: "empty-epochs", install: emptyEpochs, ticks: true},
+	{name: "late-proposal", install: lateProposal, ticks: true},
+	{name: "junk-witnesses", install: junkWitnesses, ticks: true},
+	{name: "replay", install: replay, simulated: true},
 }
 
 // Modes lists the modes that work on a real replica.
 func Modes() (names []string) {
 	for _, m := range modes {
-		if !m.listens {
+		if !m.simulated {
 			names = append(names, m.name)
 		}
 	}
 	return names
 }
 
-// SimulatedModes lists all modes, including those that need Overhear.
+// SimulatedModes lists all modes, including those for the simulator alone.
 func SimulatedModes() (names []string) {
 	for _, m := range modes {
 		names = append(names, m.name)
 	}
 	return names
+}
+
+// Ticks reports whether a mode needs Adversary.Tick.
+func Ticks(name string) bool {
+	return slices.ContainsFunc(modes, func(m mode) bool { return m.name == name && m.ticks })
 }
 
 // Adversary is a core.Network that lies. Like the core, it serves one goroutine.
@@ -75,10 +88,12 @@ type Adversary struct {
 	tick     func()
 	overhear func(m wire.Message)
 
-	to      int // the peer being written to
-	packet  []byte
-	refused bool
-	stable  uint64 // from the core's last Status
+	to         int // the peer being written to
+	packet     []byte
+	refused    bool
+	stable     uint64 // from the core's last Status
+	peerStable []uint64
+	ticks      int
 }
 
 // Wrap puts an adversary in front of a replica's network. Adversaries stack.
@@ -93,7 +108,7 @@ func Wrap(name string, cfg core.Config, inner core.Network) (*Adversary, error) 
 			return nil, err
 		}
 		random := rand.New(rand.NewPCG(cfg.Random.Uint64(), cfg.Random.Uint64()))
-		a := &Adversary{cfg: cfg, q: q, code: code, inner: inner, random: random}
+		a := &Adversary{cfg: cfg, q: q, code: code, inner: inner, random: random, peerStable: make([]uint64, cfg.N)}
 		a.rewrite = a.emit
 		m.install(a)
 		return a, nil
@@ -121,14 +136,18 @@ func (a *Adversary) Ticks() bool { return a.tick != nil }
 // Tick lets the adversary speak unprompted. Call it about every millisecond.
 func (a *Adversary) Tick() {
 	if a.tick != nil {
+		a.ticks++
 		a.writeToAll(a.tick)
 	}
 }
 
 // Overhear shows the adversary a frame that its replica has received.
-func (a *Adversary) Overhear(frame []byte) {
-	if a.overhear != nil {
-		for m := range Messages(frame) {
+func (a *Adversary) Overhear(from int, frame []byte) {
+	for m := range Messages(frame) {
+		if m.Kind == wire.KindStatus {
+			a.peerStable[from] = m.Status().Stable
+		}
+		if a.overhear != nil {
 			a.overhear(m)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"time"
 
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
@@ -11,10 +12,12 @@ import (
 
 // request is what a client wants committed.
 type request struct {
-	body  []byte
-	ids   []block.ID
-	since uint64 // the log's length before the first try
-	done  func() // called at each answer; may be nil
+	body    []byte
+	ids     []block.ID
+	since   uint64 // the log's length before the first try
+	source  uint64
+	private bool
+	done    func() // called at each answer; may be nil
 }
 
 // submission is a request that a replica has yet to answer.
@@ -29,12 +32,13 @@ type clients struct {
 	txs uint64 // made so far
 	// trusting clients wait for a faulty replica too, and so never submit twice.
 	trusting bool
-	open     int // submissions that are owed an answer or a retry
+	activeAt time.Duration // of the last submission
+	open     int           // submissions that are owed an answer or a retry
 }
 
 func (c *clients) start(plan Request, done func()) {
 	w := c.w
-	q := &request{since: w.log.length(), done: done}
+	q := &request{since: w.log.length(), source: plan.Source, private: plan.Private, done: done}
 	tx := make([]byte, max(plan.TxBytes, 8))
 	for range plan.Txs {
 		c.txs++
@@ -50,6 +54,7 @@ func (c *clients) start(plan Request, done func()) {
 	}
 	if plan.RepeatAt != 0 {
 		c.open++
+		w.calmAt = max(w.calmAt, plan.RepeatAt)
 		w.at(plan.RepeatAt, func() { c.submit(pick(w.random, w.replicas...), q) })
 	}
 }
@@ -57,7 +62,8 @@ func (c *clients) start(plan Request, done func()) {
 // submit trusts a correct replica to answer unless it crashes.
 func (c *clients) submit(r *replica, q *request) {
 	since := q.since
-	t := &mempool.Ticket{Body: bytes.Clone(q.body), IDs: slices.Clone(q.ids), Since: &since}
+	c.activeAt = c.w.now
+	t := &mempool.Ticket{Body: bytes.Clone(q.body), IDs: slices.Clone(q.ids), Since: &since, Source: q.source, Private: q.private}
 	r.post(func() { r.core.Submit(t) })
 	if r.core != nil && (r.correct() || c.trusting) {
 		r.submissions = append(r.submissions, submission{t, q})
@@ -69,7 +75,8 @@ func (c *clients) submit(r *replica, q *request) {
 func (c *clients) retry(q *request) {
 	w := c.w
 	w.report.Retries++
-	w.after(w.upTo(20*w.Profile.step()), func() { c.submit(pick(w.random, w.replicas...), q) })
+	// In a long outage it backs off.
+	w.after(w.upTo(max(20*w.Profile.step(), (w.healed-w.now-leastOutage/2)/8)), func() { c.submit(pick(w.random, w.replicas...), q) })
 }
 
 func (c *clients) answered(r *replica, t *mempool.Ticket) {

@@ -11,8 +11,9 @@ import (
 )
 
 type record struct {
-	epoch uint64
-	data  []byte
+	epoch               uint64
+	data                []byte
+	stamped, underBlock bool // see stampJournal
 }
 
 // extent is how far a ledger reaches. Its blocks are those of the world's log,
@@ -41,7 +42,7 @@ type disk struct {
 // Journal implements core.Disk.
 func (d *disk) Journal(epoch uint64, head, body []byte) {
 	data := slices.Concat(head, body)
-	d.unsynced = append(d.unsynced, record{epoch, data})
+	d.unsynced = append(d.unsynced, record{epoch: epoch, data: data})
 	if tap := d.r.w.wiretap; tap != nil && d.r.correct() {
 		tap.heard(d.r.id, d.r.id, data)
 	}
@@ -75,6 +76,7 @@ func (d *disk) syncJournal() {
 
 // Store implements core.Disk.
 func (d *disk) Store(write core.Write) {
+	d.checkWrite(write)
 	d.queue = append(d.queue, write)
 	d.storeQueued()
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core/mempool"
+	"github.com/mibft/mib/internal/lab/byzantine"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
 )
@@ -33,6 +34,8 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawScheduler()
 	d.drawRequests()
 	d.drawFaults()
+	d.drawTicks()
+	d.drawOutage()
 	return d.Scenario, nil
 }
 
@@ -98,6 +101,7 @@ func (d *drawing) drawLimits() {
 	d.MaxBatch = mempool.Limit{Txs: txs, Bytes: pick(d.random, 1, txs, txs, txs) * (block.LengthSize + txBytes)}
 	d.DuplicateWindow = d.Overlap*d.N*txs + pick(d.random, 1, 1, 1, 100)
 	d.FetchBytes = pick(d.random, 1, 2<<10, 1<<20)
+	d.UnvouchedBytes = pick(d.random, 0, 0, 0, 1, 1<<10)
 	d.QueueBytes = pick(d.random, 0, 0, 300, 4<<10)
 	if d.oneIn(6) {
 		d.Retain = 1 + d.random.Uint64N(2)
@@ -147,6 +151,7 @@ func (d *drawing) drawRequests() {
 	var at time.Duration
 	for range count {
 		r := Request{At: at, To: protocol.Only(d.random.IntN(d.N)), Txs: 1 + d.random.IntN(d.MaxBatch.Txs), TxBytes: largest - d.random.IntN(smallTxBytes-8)}
+		r.Source = d.random.Uint64N(3)
 		shape := d.random.IntN(8)
 		if d.crowded {
 			shape = 2
@@ -189,6 +194,38 @@ func (d *drawing) drawFaults() {
 			d.Faults = append(d.Faults, Fault{Kind: Cut, Replicas: protocol.Only(d.Victim), For: last + d.steps(100)})
 		}
 	}
+}
+
+// drawTicks has the adversaries speak a few times, or all through some epochs.
+func (d *drawing) drawTicks() {
+	for i := range d.Adversaries {
+		a := &d.Adversaries[i]
+		if !slices.ContainsFunc(a.Modes, byzantine.Ticks) {
+			continue
+		}
+		at := pick(d.random, d.Requests...).At
+		for range pick(d.random, 3, 3, 3, 100) {
+			at += d.steps(pick(d.random, 1, 1, 8))
+			a.Ticks = append(a.Ticks, at)
+		}
+	}
+}
+
+const leastOutage, longestOutage = 30 * time.Second, 10 * time.Minute
+
+// drawOutage halts the cluster for a long time, with an epoch open.
+func (d *drawing) drawOutage() {
+	kind := pick(d.random, strings.Split(cmp.Or(d.choices.Faults, "crash,cut,stall"), ",")...)
+	if d.Probe = d.oneIn(12) && kind != None && kind != ""; !d.Probe {
+		return
+	}
+	d.UnvouchedBytes = 0 // a shed shard may cost an epoch a second
+	var away protocol.Set
+	for _, replica := range d.random.Perm(d.N)[:d.F+1] {
+		away.Add(replica)
+	}
+	length := leastOutage + time.Duration(d.random.Int64N(int64(longestOutage-leastOutage)))
+	d.Faults = append(d.Faults, Fault{Kind: FaultKind(kind), Replicas: away, At: pick(d.random, d.Requests...).At + d.steps(2), For: length})
 }
 
 func liesInCatchUp(mode string) bool {

@@ -124,7 +124,7 @@ func TestFloodOfFutureEpochsAndRoundsIsNotKept(t *testing.T) {
 		for at := start; at < w.healed; at += step {
 			w.at(at, w.replicas[5].tick)
 		}
-		if r := w.mustPlay(t); r.Accusations[protocol.BeyondWindow] < 10_000 || r.Txs != 10 {
+		if r := w.mustPlay(t); r.Accusations[protocol.BeyondWindow] < 500 || r.Pauses < 5 || r.Txs != 10 {
 			t.Errorf("%s: %d committed under %v", name, r.Txs, r.Accusations)
 		}
 	}
@@ -174,8 +174,8 @@ func TestIdleClusterDoesNothing(t *testing.T) {
 			s := quiet(t, spec.Name, spec.Resilience+1)
 			s.submit(protocol.Only(0), requests, 0)
 			w := build(t, s)
-			if r := w.mustPlay(t); r.Blocks != uint64(requests) || len(w.events) != 0 || w.now > time.Second {
-				t.Errorf("%s: %d transactions made %d blocks, and work until %v", spec.Name, requests, r.Blocks, w.now)
+			if r := w.mustPlay(t); r.Blocks != uint64(requests) || len(w.events) != 0 || w.turnAt > time.Second {
+				t.Errorf("%s: %d transactions made %d blocks, and work until %v", spec.Name, requests, r.Blocks, w.turnAt)
 			}
 		}
 	}

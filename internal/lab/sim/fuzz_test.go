@@ -90,7 +90,7 @@ func FuzzRestore(f *testing.F) {
 			if m.Kind == wire.KindFinish {
 				d.storing = true // for ever: it believes its own decisions, so its blocks may be wrong
 			}
-			d.journal, journal = append(d.journal, record{m.Epoch, journal[:len(journal)-len(rest)]}), rest
+			d.journal, journal = append(d.journal, record{epoch: m.Epoch, data: journal[:len(journal)-len(rest)]}), rest
 		}
 		_, err := w.run(w.play)
 		if v := (*Violation)(nil); errors.As(err, &v) && v.Rule != "recovery" {

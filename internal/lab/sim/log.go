@@ -23,6 +23,8 @@ type log struct {
 	ids     []block.ID
 	indexes map[block.ID]uint64
 	grewAt  time.Duration
+	// Transactions that faulty replicas made up and handed over, and their proposals that were left out.
+	invented, rejected uint64
 }
 
 func (l *log) start(w *world) {
@@ -37,6 +39,7 @@ func (l *log) length() uint64 { return uint64(len(l.ids)) }
 // one. That holds even for a faulty replica, whose core is a correct one.
 func (l *log) add(r *replica, b *block.Block) bool {
 	w, height := l.w, b.Header.Height
+	w.storedAt = w.now
 	if w.trace != nil {
 		w.tracef("replica %d stores block %d with %d transactions", r.id, height, b.Header.Count)
 	}
@@ -94,15 +97,21 @@ func (l *log) extend(b *block.Block) {
 	if merkle.Root(l.ids[min(h.FirstIndex, l.length()):]) != h.TxRoot {
 		w.fail("validity", "the root of block %d is not that of its transactions", h.Height)
 	}
+	l.checkInvented(h)
 	l.blocks, l.grewAt = append(l.blocks, loggedBlock{*h, body}), w.now
 	w.report.Trace = mix(w.report.Trace, checksum(h.TxRoot[:]))
 }
 
 // addTx allows no repeat at all, not even beyond the duplicate window: clients
-// pass Since, and no adversary here replays a transaction.
+// pass Since. Only a faulty replica hands its inventions over without.
 func (l *log) addTx(tx []byte, height uint64) {
 	id := block.TxID(tx)
-	if first, repeated := l.indexes[id]; repeated {
+	first, repeated := l.indexes[id]
+	if bytes.HasPrefix(tx, []byte(byzantine.Invented)) {
+		l.invented++
+		repeated = repeated && first+uint64(l.w.DuplicateWindow) >= l.length()
+	}
+	if repeated {
 		l.w.fail("exactly-once", "transaction %x is at index %d and again at %d", id[:4], first, l.length())
 	}
 	if bytes.HasPrefix(tx, []byte(byzantine.Forbidden)) {
@@ -110,6 +119,20 @@ func (l *log) addTx(tx []byte, height uint64) {
 	}
 	l.indexes[id] = l.length()
 	l.ids = append(l.ids, id)
+}
+
+// checkInvented holds hand-overs to what the proposals that were left out could have held.
+func (l *log) checkInvented(h *block.Header) {
+	w := l.w
+	// A replica that loses a block in a crash gives credit for it again.
+	if most := (l.rejected + w.report.LostWrites) * uint64(w.MaxBatch.Txs); l.invented > most {
+		w.fail("hand-overs", "block %d makes it %d transactions for %d rejected proposals", h.Height, l.invented, l.rejected)
+	}
+	for _, r := range w.replicas {
+		if !r.correct() && !h.Accepted.Has(r.id) {
+			l.rejected++
+		}
+	}
 }
 
 func (l *log) checkCertificate(r *replica, height uint64, c block.Certificate) {

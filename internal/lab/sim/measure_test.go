@@ -56,6 +56,7 @@ func TestCoresBoundThroughput(t *testing.T) {
 func TestScaledBatchesMeasureLikeFullOnes(t *testing.T) {
 	e := experiment("mib5", 6)
 	e.Batch, e.Profile, e.Costs = 200, WAN(), Costs{NetworkByte: 2, CodedByte: 1, CommitTx: 500, OpenCapsule: 100_000}
+	e.Warmup = 20 // the first large tickets are taken for shared ones
 	scaled := measure(t, e)
 	e.SimulatedTxs = e.Batch
 	full := measure(t, e)

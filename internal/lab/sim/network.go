@@ -75,6 +75,24 @@ func (w *world) hangUp(a, b int) {
 	}
 }
 
+// Pause implements core.Host.
+func (r *replica) Pause(peer int, d time.Duration) {
+	r.pausedUntil[peer] = r.w.now + d
+	if !r.correct() {
+		return
+	}
+	if r.w.report.Pauses++; r.w.replicas[peer].correct() {
+		r.w.fail("no false accusation", "replica %d stops reading from the correct replica %d", r.id, peer)
+	}
+}
+
+// Reconnect implements core.Host.
+func (r *replica) Reconnect(peer int) {
+	r.w.report.Reconnects++
+	r.w.hangUp(r.id, peer)
+	r.w.dial(r.id, peer)
+}
+
 func (w *world) sever(a, b int, f Fault) {
 	c := w.connection(a, b)
 	if f.Kind == Stall {
@@ -148,6 +166,9 @@ func (w *world) arrive(f *frame) {
 	case w.now < c.stalledUntil:
 		w.at(c.stalledUntil+w.upTo(w.Profile.step()), func() { w.arrive(f) })
 		return
+	case w.now < w.replicas[f.to].pausedUntil[f.from]:
+		w.at(w.replicas[f.to].pausedUntil[f.from], func() { w.arrive(f) })
+		return
 	default:
 		w.replicas[f.from].dequeue(f)
 	}
@@ -195,6 +216,9 @@ func (w *world) holdBack(f *frame) {
 	if f.data.B = passed; held != nil {
 		later := *f
 		later.data, later.queued = wire.CopyBuffer(held), 0
+		if wait < patience { // or it never arrives
+			w.calmAt = max(w.calmAt, w.now+wait)
+		}
 		w.after(wait, func() { w.arrive(&later) })
 	}
 }
@@ -218,7 +242,7 @@ func (r *replica) receive(f *frame) {
 			w.wiretap.heard(r.id, f.from, f.data.B)
 		}
 		for _, a := range r.adversaries {
-			a.Overhear(f.data.B)
+			a.Overhear(f.from, f.data.B)
 		}
 		r.core.Receive(f.from, f.data)
 	})

@@ -97,7 +97,7 @@ func TestLaggardBelowRetentionSaysSo(t *testing.T) {
 func TestASecondProposalInTheJournalIsRefused(t *testing.T) {
 	w := build(t, quiet(t, "mib5", 6))
 	proposal := wire.Message{Kind: wire.KindProposal, Epoch: 1}
-	w.replicas[0].disk.journal = slices.Repeat([]record{{1, proposal.Append(nil)}}, 2)
+	w.replicas[0].disk.journal = slices.Repeat([]record{{epoch: 1, data: proposal.Append(nil)}}, 2)
 	if _, err := w.run(w.play); err == nil || !strings.Contains(err.Error(), "second proposal") {
 		t.Errorf("got %v", err)
 	}

@@ -36,7 +36,8 @@ type process struct {
 	adversaries []*byzantine.Adversary
 	maxFrames   [wire.LaneCount]int
 	bootedAt    time.Duration
-	sessions    []uint64 // by peer: the connection that the core knows of, or 0
+	pausedUntil []time.Duration // by peer
+	sessions    []uint64        // by peer: the connection that the core knows of, or 0
 
 	inbox, spare []func()
 	scheduled    bool
@@ -74,7 +75,7 @@ func (r *replica) boot() {
 	if r.core != nil || r.has(Stopped) || w.now < r.downUntil {
 		return
 	}
-	r.bootedAt, r.sessions = w.now, make([]uint64, w.N)
+	r.bootedAt, r.sessions, r.pausedUntil = w.now, make([]uint64, w.N), make([]time.Duration, w.N)
 	if err := r.recover(); err != nil {
 		w.fail("recovery", "replica %d cannot start: %v", r.id, err)
 		return
@@ -118,7 +119,7 @@ func (r *replica) config() (cfg core.Config, err error) {
 	r.window.Reset(first)
 	r.window.Append(w.log.ids[first:end])
 	cfg = core.Config{
-		Params: w.Params, Self: r.id, Batch: w.MaxBatch, Depth: w.Depth, FetchBytes: w.FetchBytes,
+		Params: w.Params, Self: r.id, Batch: w.MaxBatch, Depth: w.Depth, FetchBytes: w.FetchBytes, UnvouchedBytes: w.unvouchedBytes(), NoHandOver: w.NoHandOver,
 		Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		Network: r, Disk: &r.disk, Host: r,
 	}
@@ -203,7 +204,7 @@ const footprintTurns = 8
 // turn gives the core its waiting inputs and flushes it.
 func (r *replica) turn() {
 	inputs := r.inbox
-	r.inbox, r.scheduled = r.spare[:0], false
+	r.inbox, r.scheduled, r.w.turnAt = r.spare[:0], false, r.w.now
 	r.setTime()
 	for _, input := range inputs {
 		input()
@@ -211,6 +212,7 @@ func (r *replica) turn() {
 	clear(inputs)
 	r.spare = inputs
 	r.setAlarm(r.core.Flush())
+	r.disk.stampJournal()
 	r.disk.syncJournal()
 	if err := r.core.Err(); err != nil && r.honest() {
 		r.w.fail("agreement", "replica %d stopped: %v", r.id, err)

@@ -39,6 +39,8 @@ type Counts struct {
 	Cuts       uint64 `json:"cuts"`
 	Stalls     uint64 `json:"stalls"`
 	FullQueues uint64 `json:"full_queues"`
+	Pauses     uint64 `json:"pauses"`     // of reading from a peer
+	Reconnects uint64 `json:"reconnects"` // for the sake of shed shards
 	Retries    uint64 `json:"retries"`
 	TooOld     uint64 `json:"too_old"`
 }
@@ -47,7 +49,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
-		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Retries, &c.TooOld,
+		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }
 

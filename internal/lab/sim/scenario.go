@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -13,15 +14,18 @@ import (
 type Scenario struct {
 	Seed uint64
 	core.Params
-	Depth      int
-	FetchBytes int
-	QueueBytes int    // of one lane of one link; 0 for no limit
-	Retain     uint64 // blocks kept below what every replica has; 0 keeps all
-	RealCrypto bool
+	Depth          int
+	FetchBytes     int
+	UnvouchedBytes int    // 0 for plenty
+	QueueBytes     int    // of one lane of one link; 0 for no limit
+	Retain         uint64 // blocks kept below what every replica has; 0 keeps all
+	RealCrypto     bool
+	NoHandOver     bool
+	Probe          bool // the healed cluster is to show that it is as quick as ever
 
 	Profile   Profile
 	Scheduler string // "", CoinScheduler or HoldBackScheduler
-	Victim    int    // of HoldBackScheduler
+	Victim    int    // a correct replica: that of HoldBackScheduler, and of the probe
 
 	Adversaries []Adversary
 	Faults      []Fault
@@ -37,7 +41,8 @@ const (
 // Adversary is a replica that counts among the f.
 type Adversary struct {
 	Replica int
-	Modes   []string // of package byzantine, or the three below
+	Modes   []string        // of package byzantine, or the three below
+	Ticks   []time.Duration // when it speaks of its own accord
 }
 
 // The ways to be faulty that are a matter of the machine, not of messages.
@@ -72,14 +77,23 @@ type Request struct {
 	At           time.Duration
 	To           protocol.Set
 	Txs, TxBytes int
+	Source       uint64 // its connection, or 0
+	Private      bool
 	// RepeatAt, unless 0, is when the client submits it once more, to any replica.
 	RepeatAt time.Duration
 }
+
+func (s *Scenario) unvouchedBytes() int { return cmp.Or(s.UnvouchedBytes, 1<<30) }
 
 // healedAt is when the last fault is over and the last request under way.
 func (s *Scenario) healedAt() (at time.Duration) {
 	for _, f := range s.Faults {
 		at = max(at, f.At+f.Aim+f.For)
+	}
+	for _, a := range s.Adversaries {
+		for _, tick := range a.Ticks {
+			at = max(at, tick)
+		}
 	}
 	for _, r := range s.Requests {
 		at = max(at, r.At+20*s.Profile.step())

@@ -121,9 +121,9 @@ func TestChecksBite(t *testing.T) {
 			w.healed = 101 * step
 		},
 		"quiescence": func(w *world) {
-			w.replicas[5].modes = []string{"flood"}
-			for i := range 3000 {
-				w.at(start+step*time.Duration(i), w.replicas[5].tick)
+			w.replicas[5].modes = []string{"empty-epochs"}
+			for i := range 100 {
+				w.at(time.Second*time.Duration(i), w.replicas[5].tick)
 			}
 		},
 	} {

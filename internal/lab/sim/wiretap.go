@@ -207,6 +207,7 @@ func (t *wiretap) checkFootprint(r *replica) {
 		{"rounds in an agreement", f.Rounds, int(t.highestRound) + 1 + aba.RoundWindow},
 		{"coins in an agreement", f.Coins, 1 + aba.RoundWindow},
 		{"fetched bytes", f.FetchedBytes, w.FetchBytes + w.N*(replyBytes+w.N*batch)},
+		{"bytes of shards under unknown roots", f.UnvouchedBytes, w.unvouchedBytes() + f.Epochs*w.N*w.N*2*r.core.Code().EmptyShard()},
 		{"bytes handed over by a peer", f.HandedBytes, handedBytes + batch},
 	} {
 		if bound.size > bound.most {

@@ -15,13 +15,12 @@ import (
 )
 
 const (
-	// After the faults have healed, a run that takes longer than this has hung.
+	// Longer than anything in a run takes.
 	patience = time.Hour
 	// A cluster that makes no block for this long is idle.
 	quietTime = 30 * time.Second
 	// HoldBackScheduler's delay, which is above the core's longest wait.
 	holdBackDelay = 10 * time.Second
-	floodTicks    = 3
 )
 
 // world is one run.
@@ -31,6 +30,10 @@ type world struct {
 	q      protocol.Quorum
 	random *rand.Rand
 	healed time.Duration
+	// calmAt is when the last delay ends that a fault or a scheduler has caused.
+	calmAt   time.Duration
+	turnAt   time.Duration // when a core last had something to do
+	storedAt time.Duration // when a replica last stored a block
 	// sloth multiplies the time between turns. Long ones make few, large frames, which is fast to simulate.
 	sloth time.Duration
 
@@ -147,9 +150,9 @@ func (w *world) play() {
 	for _, r := range w.Requests {
 		w.at(r.At, func() { w.clients.start(r, nil) })
 	}
-	for _, r := range w.replicas {
-		for i := 0; i < floodTicks && r.has("flood"); i++ {
-			w.at(w.upTo(w.healed), r.tick)
+	for _, a := range w.Adversaries {
+		for _, at := range a.Ticks {
+			w.at(at, w.replicas[a.Replica].tick)
 		}
 	}
 	w.runUntil(w.healed, func() bool { return false })
@@ -204,6 +207,7 @@ func (w *world) vary(typical time.Duration) time.Duration {
 		for delay *= 4; w.random.IntN(2) == 0 && delay < patience/100; {
 			delay *= 2
 		}
+		w.calmAt = max(w.calmAt, w.now+delay*w.sloth)
 	}
 	return delay
 }

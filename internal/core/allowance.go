@@ -1,0 +1,105 @@
+package core
+
+import (
+	"time"
+
+	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// Legal messages cost their receiver too. So each peer has an allowance, in
+// bytes, which grows with time and with what the epochs need of a correct peer.
+// One that overdraws it is not read for a while. That only delays its messages,
+// so a wrong guess about a correct peer costs speed and nothing else.
+const (
+	messageCost        = 256
+	messagesPerSlot    = 64 // in an epoch: a dozen rounds of agreement
+	allowancePerSecond = 4 << 20
+	baseAllowance      = 8 << 20
+
+	// A full allowance pays for this many provable faults, or refused hand-overs.
+	faultsPerAllowance   = 256
+	refusalsPerAllowance = 16
+
+	// A pause doubles with each that follows within pauseMemory.
+	minPause    = time.Second
+	maxPause    = 8 * time.Second
+	pauseMemory = 30 * time.Second
+)
+
+// allowance is what a peer has made this replica spend.
+type allowance struct {
+	spent       int64 // and not made up for yet
+	grantedThen int64 // Core.granted when spent was last brought up to date
+	updatedAt   time.Duration
+	pause       time.Duration // the last one
+	pausedUntil time.Duration
+}
+
+// heeded reports whether a peer's messages can arrive at present.
+func (c *Core) heeded(p *peer) bool { return p.present() && c.now >= p.allowance.pausedUntil }
+
+// fullAllowance covers the shards of a whole window, which a new connection brings at once.
+func (c *Core) fullAllowance() int64 {
+	return baseAllowance + int64(c.cfg.Overlap)*int64(c.cfg.N+1)*int64(c.code.MaxShard())
+}
+
+// grantEpoch allows for an epoch's votes, and for the shards of proposals that
+// never deliver: two of each faulty proposer's, and the peer's own.
+func (c *Core) grantEpoch() {
+	c.granted += int64(2*c.cfg.F+1)*int64(c.code.MaxShard()) + int64(c.cfg.N*messagesPerSlot*messageCost)
+}
+
+// grantShards allows for the shards of a delivered value.
+func (c *Core) grantShards(valueBytes int) { c.granted += int64(2 * valueBytes / c.q.Decode()) }
+
+// spendOn charges a peer for a message. The answer to a request of this
+// replica's is charged for its bytes only if it turns out to be none.
+func (c *Core) spendOn(from int, m *wire.Message) {
+	if m.Kind >= wire.KindBlocks {
+		c.spend(from, messageCost)
+	} else {
+		c.spend(from, int64(messageCost+len(m.Body)))
+	}
+}
+
+func (c *Core) spend(from int, cost int64) {
+	p := &c.peers[from]
+	a := &p.allowance
+	if c.now < a.pausedUntil {
+		a.grantedThen = c.granted
+		return
+	}
+	earned := c.granted - a.grantedThen + int64((c.now-a.updatedAt).Seconds()*allowancePerSecond)
+	a.spent, a.grantedThen, a.updatedAt = max(a.spent-earned, 0)+cost, c.granted, c.now
+	if a.spent > c.fullAllowance() {
+		c.pause(from)
+	}
+}
+
+func (c *Core) pause(replica int) {
+	p := &c.peers[replica]
+	a := &p.allowance
+	if c.now-a.pausedUntil > pauseMemory {
+		a.pause = 0
+	}
+	a.pause = min(max(2*a.pause, minPause), maxPause)
+	a.pausedUntil = c.now + a.pause
+	p.handOver.credit, p.notBefore = handOverCredit{}, max(p.notBefore, a.pausedUntil)
+	p.counts.Pauses++
+	c.ranks.stale = true
+	c.cfg.Host.Pause(replica, a.pause)
+}
+
+func (c *Core) accuse(replica int, kind protocol.FaultKind) {
+	c.cfg.Host.Accuse(protocol.Fault{Replica: replica, Kind: kind})
+	if replica != c.cfg.Self {
+		c.spend(replica, c.fullAllowance()/faultsPerAllowance)
+	}
+}
+
+func (c *Core) accuseAll(faults []protocol.Fault) {
+	for _, fault := range faults {
+		c.accuse(fault.Replica, fault.Kind)
+	}
+}
