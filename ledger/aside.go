@@ -23,6 +23,9 @@ const (
 
 // describeFailure words the ledger's first failure, and marks a damaged folder.
 func (l *Ledger) describeFailure(cause error) error {
+	if err := l.adrift(cause); err != nil {
+		return err
+	}
 	err := stopped(l.dir, cause)
 	if errors.Is(err, ErrCorrupt) && !l.options.ReadOnly {
 		// Without the mark, the next run merely meets the damage again.

@@ -13,6 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/mibft/mib/ledger/internal/anchor"
 	"github.com/mibft/mib/ledger/internal/failstop"
 	"github.com/mibft/mib/ledger/internal/segment"
 )
@@ -41,8 +42,8 @@ func newLedger(dir string, o Options) (*Ledger, error) {
 	if o.RetainBytes < 0 || o.MemoryBytes < 0 {
 		return nil, errors.New("ledger: RetainBytes and MemoryBytes cannot be negative")
 	}
-	if o.FS == nil {
-		o.FS = vfs.Default
+	if o.FS == nil || o.FS == vfs.Default {
+		o.FS = anchor.Disk()
 	}
 	if o.Logger == nil {
 		o.Logger = slog.New(slog.DiscardHandler)

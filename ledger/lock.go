@@ -9,6 +9,8 @@ import (
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/mibft/mib/ledger/internal/anchor"
 )
 
 // lockedHere holds the lock files that this process has open. The system cannot
@@ -22,8 +24,8 @@ func (f closerFunc) Close() error { return f() }
 var noLock = closerFunc(func() error { return nil })
 
 func (l *Ledger) lockFolder() (err error) {
-	switch {
-	case l.options.FS == vfs.Default:
+	switch _, onDisk := l.options.FS.(*anchor.FS); {
+	case onDisk:
 		l.lock, err = lockOnDisk(l.dir, l.options.ReadOnly)
 	case !l.options.ReadOnly:
 		l.lock, err = l.guard.Lock(l.path(lockFile))

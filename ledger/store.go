@@ -9,6 +9,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/mibft/mib/internal/machine"
 	"github.com/mibft/mib/ledger/internal/failstop"
 )
 
@@ -32,7 +33,7 @@ func (l *Ledger) storeOptions() *pebble.Options {
 		CacheSize:                   o.MemoryBytes / 2,
 		MemTableSize:                uint64(min(o.MemoryBytes/8, maxMemTable)),
 		MemTableStopWritesThreshold: 3,
-		MaxOpenFiles:                256,
+		MaxOpenFiles:                machine.OpenFiles().Store,
 		// A write stalled on compactions would hang once those can only fail.
 		L0StopWritesThreshold: 1000,
 		// Keys mostly ascend, so a small base level makes for small rewrites.

@@ -19,8 +19,8 @@ const (
 //
 // Pebble must take damage at the end of its log or manifest for a torn write,
 // and cannot miss a deleted log. Either would silently undo promises; a store
-// found below its watermark is refused instead. The file is not synced while
-// running, and one that is stale or torn merely proves less.
+// found below its watermark is refused instead. No commit waits for the
+// file, and one that is stale or torn merely proves less.
 type watermark struct {
 	mu              sync.Mutex
 	file            vfs.File // guarded by failstop, which takes its errors

@@ -1,0 +1,5 @@
+//go:build !unix
+
+package machine
+
+func descriptorLimit() int { return unlimited }
