@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"sync"
-	"time"
 
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/ledger"
@@ -28,6 +27,8 @@ type (
 type disk struct {
 	ledger  *ledger.Ledger
 	writers sync.WaitGroup
+	// The writes under way.
+	journaling, storing stopwatch
 
 	journal      journalGroup
 	journalBytes int
@@ -46,16 +47,18 @@ func newDisk(l *ledger.Ledger, results *inbox, t *timings) *disk {
 	d.writers.Go(func() {
 		setStage(labelJournal)
 		for g := range d.toJournal {
-			began := time.Now()
+			d.journaling.start()
 			err := g.writes.Commit()
-			t.journal.observe(time.Since(began))
+			t.journal.observe(d.journaling.stop())
 			results.post(func(m *mail) { m.synced, m.err = g.upTo, firstError(m.err, err) })
 		}
 	})
 	d.writers.Go(func() {
 		setStage(stageLabels[core.StageCommit])
 		for g := range d.toLedger {
+			d.storing.start()
 			err := l.Apply(g.writes)
+			d.storing.stop()
 			results.post(func(m *mail) { m.stored, m.err = g.upTo, firstError(m.err, err) })
 		}
 	})

@@ -58,6 +58,7 @@ type Replica struct {
 	workers   *workers
 	room      room
 	timings   timings
+	watch     watch
 	upkeep    upkeep
 
 	stop     chan struct{}

@@ -6,8 +6,10 @@ import (
 	"slices"
 )
 
-// stateReady is the state of a replica that can commit now.
-const stateReady = "ready"
+const (
+	stateReady   = "ready" // it can commit now
+	stateStopped = "stopped"
+)
 
 // A hindrance is one way of not being ready. Its cause says what is wrong and
 // what to do about it, or is empty if nothing is. It runs under the loop's lock.
@@ -19,10 +21,12 @@ type hindrance struct {
 // hindrances are in order of gravity: the first that holds names the replica's
 // state. docs/operations.md explains each word.
 var hindrances = []hindrance{
-	{"stopped", whyStopped},
+	{stateStopped, whyStopped},
+	{"disk_hung", whyDiskHung},
 	{"stranded", whyStranded},
 	{"no_quorum", whyNoQuorum},
 	{"catching_up", whyCatchingUp},
+	{"stalled", whyStalled},
 }
 
 // assess is the one judge of readiness, for /readyz, the status and the metrics alike.

@@ -29,7 +29,7 @@ type StorageStats struct {
 	DiskLow                  bool   // less than a tenth is free
 }
 
-// upkeep looks after the ledger from goroutines of its own.
+// upkeep looks after the replica and its ledger from goroutines of its own.
 type upkeep struct {
 	dir     string // the replica's folder
 	stop    context.CancelFunc
@@ -54,6 +54,8 @@ func (r *Replica) startUpkeep(c *config.Replica) {
 			}
 		})
 	}
+	every(watchInterval, r.stateWatcher())
+	every(probeInterval, r.probeDisk)
 	every(mendInterval, r.mender())
 	every(diskInterval, r.diskWatcher(c.DataDir))
 	if c.ScrubMB > 0 {
