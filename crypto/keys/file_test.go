@@ -32,7 +32,13 @@ func TestKeyFile(t *testing.T) {
 	if got, err := ReadSecret(path); err != nil || !reflect.DeepEqual(got, secrets[3]) {
 		t.Errorf("the keys changed (%v)", err)
 	}
-	if err := os.Chmod(path, 0o640); err != nil {
+	if err := errors.Join(os.Chown(path, -1, os.Getegid()), os.Chmod(path, 0o440)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := ReadSecret(path); err != nil {
+		t.Errorf("mounted as by Kubernetes: %v", err)
+	}
+	if err := os.Chmod(path, 0o644); err != nil {
 		t.Fatal(err)
 	}
 	_, err = ReadSecret(path)

@@ -42,8 +42,8 @@ func syncDir(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// Read returns at most MaxSize+1 bytes of a file that other users cannot access.
-// The remedy is for a missing file.
+// Read returns at most MaxSize+1 bytes of a file that other users cannot access,
+// except that a group of this process may read it. The remedy is for a missing file.
 func Read(path, remedy string) ([]byte, error) {
 	info, err := os.Stat(path)
 	switch {
@@ -53,8 +53,8 @@ func Read(path, remedy string) ([]byte, error) {
 		return nil, fmt.Errorf("read key file: %w", err)
 	case !info.Mode().IsRegular():
 		return nil, fmt.Errorf("key file %s is not a regular file", path)
-	case info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows":
-		return nil, fmt.Errorf("key file %s is open to other users (mode %04o); run: chmod 600 %s", path, info.Mode().Perm(), path)
+	case !isPrivate(info):
+		return nil, fmt.Errorf("key file %s is open to other users (mode %04o), and only a group of this process may also read it; run: chmod 600 %s", path, info.Mode().Perm(), path)
 	}
 	file, err := os.Open(path)
 	if err != nil {
