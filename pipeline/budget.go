@@ -74,6 +74,6 @@ func TuneRuntime(r *config.Replica) {
 	}
 	hugepages.Advise(int(min(b.heap/2, 256*megabyte)))
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(b.heap)
+		debug.SetMemoryLimit(b.heap + int64(window.HeapBytes(r.Cluster.DuplicateWindow)))
 	}
 }

@@ -1,3 +1,5 @@
+//go:build unix
+
 package window
 
 import (
@@ -8,18 +10,25 @@ import (
 
 const hugePage = 2 << 20
 
-// allocate maps a large window outside the Go heap. There it takes memory only
-// as it fills, does not raise the garbage collector's target, and can have huge
-// pages, which spare each lookup a miss in the TLB.
-func allocate(size int) (ring []entry, table []bucket, release func(), err error) {
+// HeapBytes returns how much of Bytes lies on the Go heap.
+func HeapBytes(size int) int {
 	if Bytes(size) < hugePage {
+		return Bytes(size)
+	}
+	return 0
+}
+
+// allocate maps a large window outside the Go heap. There it takes memory only
+// as it fills, does not raise the garbage collector's target, and can have huge pages.
+func allocate(size int) (ring []entry, table []bucket, release func(), err error) {
+	if HeapBytes(size) > 0 {
 		return allocateOnHeap(size)
 	}
 	memory, err := unix.Mmap(-1, 0, Bytes(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // only a hint; not every kernel has them
+	adviseHugePages(memory)
 	table = unsafe.Slice((*bucket)(unsafe.Pointer(&memory[0])), size)
 	ring = unsafe.Slice((*entry)(unsafe.Pointer(&memory[size*int(unsafe.Sizeof(bucket{}))])), size)
 	return ring, table, func() { _ = unix.Munmap(memory) }, nil
