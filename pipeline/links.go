@@ -57,6 +57,9 @@ func (l *links) deliver(c *core.Core, h core.Host) {
 			l.sessions[e.Peer] = e.Session
 			c.Connected(e.Peer, e.Version)
 			l.log.Debug("peer connected", "peer", e.Peer, "wire_version", e.Version)
+			if e.Twin {
+				h.Accuse(protocol.Fault{Replica: e.Peer, Kind: protocol.Twin})
+			}
 		case quic.Disconnected:
 			c.Disconnected(e.Peer)
 			l.logLoss(e)

@@ -25,12 +25,13 @@ const (
 	BadBlock           FaultKind = "bad-block"            // a served block that its certificate does not cover
 	BadSnapshot        FaultKind = "bad-snapshot"         // a snapshot's signature that fails, or a chunk that is not under its root
 	BeyondWindow       FaultKind = "beyond-window"        // an epoch that the receiver had not admitted
+	Twin               FaultKind = "twin"                 // two processes run with its key at the same time
 )
 
 // FaultKinds lists every kind above.
 func FaultKinds() []FaultKind {
 	return []FaultKind{
 		Malformed, WrongRole, Equivocation, BadProof, BadCodeword, BadCiphertext, BadBatch,
-		BadCoinShare, BadDecryptionShare, BadSignature, BadBlock, BadSnapshot, BeyondWindow,
+		BadCoinShare, BadDecryptionShare, BadSignature, BadBlock, BadSnapshot, BeyondWindow, Twin,
 	}
 }
