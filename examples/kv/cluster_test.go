@@ -3,18 +3,29 @@ package main
 import (
 	"context"
 	"crypto/ed25519"
+	"io"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib"
+	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 )
 
-const replicas = 6
+const (
+	replicas = 6
+	interval = 8
+	retainMB = 1
+	// The ledgers retain more than two intervals of such transactions.
+	paddingBytes = 32 << 10
+)
 
 var owner = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 
@@ -31,6 +42,8 @@ type cluster struct {
 	ctx context.Context
 	dir string
 
+	restores atomic.Int64
+
 	members [replicas]struct {
 		inUse sync.RWMutex // keeps the store open under its clients
 		node  *Node
@@ -43,7 +56,7 @@ func newCluster(t *testing.T) *cluster {
 	check(t, err)
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	c := &cluster{t: t, ctx: ctx, dir: t.TempDir()}
-	_, err = setup.Init(setup.Options{Dir: c.dir, N: replicas, BasePort: port, Profile: "small"})
+	_, err = setup.Init(setup.Options{Dir: c.dir, N: replicas, BasePort: port, Profile: "small", RetainMB: retainMB})
 	check(t, err)
 	t.Cleanup(func() {
 		cancel()
@@ -53,7 +66,7 @@ func newCluster(t *testing.T) *cluster {
 	})
 	for i := range c.members {
 		c.members[i].disk = vfs.NewCrashableMem()
-		c.start(i)
+		c.start(i, false)
 	}
 	return c
 }
@@ -61,7 +74,8 @@ func newCluster(t *testing.T) *cluster {
 // A slowStore stays behind the log, so that a read that does not wait for it is stale.
 type slowStore struct {
 	*Store
-	delay time.Duration
+	delay    time.Duration
+	restores *atomic.Int64
 }
 
 func (s slowStore) Apply(entries []mib.Entry) error {
@@ -69,18 +83,29 @@ func (s slowStore) Apply(entries []mib.Entry) error {
 	return s.Store.Apply(entries)
 }
 
-func (c *cluster) start(i int) {
+func (s slowStore) Restore(count uint64, state io.Reader) error {
+	s.restores.Add(1)
+	return s.Store.Restore(count, state)
+}
+
+func openStore(t *testing.T, dir string, disk vfs.FS) *Store {
+	store, err := OpenStore(dir, disk)
+	check(t, err)
+	store.interval = interval
+	return store
+}
+
+func (c *cluster) start(i int, rejoin bool) {
 	m := &c.members[i]
-	store, err := OpenStore("kv", m.disk)
-	check(c.t, err)
-	replica := c.startReplica(i, slowStore{store, time.Duration(i) * 20 * time.Millisecond})
+	store := openStore(c.t, "kv", m.disk)
+	replica := c.startReplica(i, slowStore{store, time.Duration(i) * 20 * time.Millisecond, &c.restores}, rejoin)
 	m.inUse.Lock()
 	defer m.inUse.Unlock()
 	m.node = &Node{replica, store}
 }
 
-func (c *cluster) startReplica(i int, app mib.Application) *mib.Replica {
-	replica, err := mib.Start(setup.ReplicaDir(c.dir, i), mib.Options{Application: app, Logger: slog.New(slog.DiscardHandler)})
+func (c *cluster) startReplica(i int, app mib.Application, rejoin bool) *mib.Replica {
+	replica, err := mib.Start(setup.ReplicaDir(c.dir, i), mib.Options{Application: app, Rejoin: rejoin, Logger: slog.New(slog.DiscardHandler)})
 	check(c.t, err)
 	return replica
 }
@@ -101,6 +126,31 @@ func (c *cluster) crash(i int) {
 		c.t.Error(err)
 	}
 	m.node = nil
+}
+
+// wipe takes a node's ledger, snapshots and store, and starts it again.
+func (c *cluster) wipe(i int) {
+	c.crash(i)
+	check(c.t, os.RemoveAll(filepath.Join(setup.ReplicaDir(c.dir, i), config.DataFolder)))
+	c.members[i].disk = vfs.NewCrashableMem()
+	c.start(i, true)
+}
+
+// padded returns a barrier that takes room in the ledger.
+func padded() []byte { return append(barrier(), make([]byte, paddingBytes)...) }
+
+// outgrowRetention has all ledgers prune what they hold now. It waits for each
+// transaction on the slowest node, so that no store falls behind its ledger.
+func (c *cluster) outgrowRetention() {
+	for range (retainMB<<20)/paddingBytes/2 + 1 {
+		c.try(replicas-1, func(n *Node) error {
+			_, err := n.replica.Submit(c.ctx, padded())
+			if err == nil {
+				_, err = n.order(c.ctx, padded())
+			}
+			return err
+		})
+	}
 }
 
 // try calls op on one node after another until it succeeds.

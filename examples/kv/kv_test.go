@@ -20,7 +20,7 @@ func TestCommandsKeepTheirStateOverARestart(t *testing.T) {
 		{"get colour", "\"deep blue\" (version 1)\n"},
 	} {
 		var out strings.Builder
-		check(t, run(setup.ReplicaDir(c.dir, 0), filepath.Join(c.dir, "kv.key"), strings.NewReader(session[0]), &out))
+		check(t, run(setup.ReplicaDir(c.dir, 0), filepath.Join(c.dir, "kv.key"), false, strings.NewReader(session[0]), &out))
 		if out.String() != session[1] {
 			t.Errorf("%q gave %q", session[0], out.String())
 		}

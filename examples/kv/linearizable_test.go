@@ -75,7 +75,7 @@ func (h *history) do(c *cluster, node int, in request) reply {
 	})
 }
 
-func TestLinearizableAcrossRestarts(t *testing.T) {
+func TestLinearizableAcrossRestartsAndLosses(t *testing.T) {
 	c := newCluster(t)
 	var (
 		h       history
@@ -108,13 +108,13 @@ func TestLinearizableAcrossRestarts(t *testing.T) {
 	check(t, c.members[1].node.store.db.Flush())
 	c.crash(0)
 	awaitWrites()
-	c.start(0)
+	c.start(0, false)
 	awaitWrites()
 	for i := range replicas {
 		c.crash(i)
 	}
 	for i := range replicas {
-		c.start(i)
+		c.start(i, false)
 	}
 	awaitWrites()
 	finish()

@@ -29,14 +29,15 @@ const commandTimeout = time.Minute
 func main() {
 	dir := flag.String("dir", "", "a replica's folder, as written by mib init")
 	keyFile := flag.String("key", "kv.key", "the owner's key file, made if missing")
+	rejoin := flag.Bool("rejoin", false, "start although the replica's data folder was lost")
 	flag.Parse()
-	if err := run(*dir, *keyFile, os.Stdin, os.Stdout); err != nil {
+	if err := run(*dir, *keyFile, *rejoin, os.Stdin, os.Stdout); err != nil {
 		fmt.Fprintln(os.Stderr, "kv:", err)
 		os.Exit(1)
 	}
 }
 
-func run(dir, keyFile string, in io.Reader, out io.Writer) error {
+func run(dir, keyFile string, rejoin bool, in io.Reader, out io.Writer) error {
 	if _, err := os.Stat(dir); err != nil {
 		return fmt.Errorf("--dir must name a replica's folder, such as demo/replica-0: %w", err)
 	}
@@ -44,7 +45,7 @@ func run(dir, keyFile string, in io.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	node, err := StartNode(dir, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	node, err := StartNode(dir, rejoin, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
 	if err != nil {
 		return err
 	}

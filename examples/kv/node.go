@@ -26,12 +26,12 @@ type Node struct {
 }
 
 // StartNode runs the replica in dir, and keeps the store in dir/kv.
-func StartNode(dir string, logger *slog.Logger) (*Node, error) {
+func StartNode(dir string, rejoin bool, logger *slog.Logger) (*Node, error) {
 	store, err := OpenStore(filepath.Join(dir, "kv"), vfs.Default)
 	if err != nil {
 		return nil, err
 	}
-	replica, err := mib.Start(dir, mib.Options{Application: store, Logger: logger})
+	replica, err := mib.Start(dir, mib.Options{Application: store, Rejoin: rejoin, Logger: logger})
 	if err != nil {
 		return nil, errors.Join(err, store.db.Close())
 	}

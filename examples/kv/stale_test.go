@@ -42,10 +42,9 @@ func (r wakingReplica) Close() error {
 func TestReadWaitsForALaggingStore(t *testing.T) {
 	c := newCluster(t)
 	c.crash(0)
-	store, err := OpenStore("kv", vfs.NewMem())
-	check(t, err)
+	store := openStore(t, "kv", vfs.NewMem())
 	lazy := lazyStore{store, make(chan struct{})}
-	c.members[0].node = &Node{wakingReplica{c.startReplica(0, lazy), sync.OnceFunc(func() { close(lazy.woken) })}, store}
+	c.members[0].node = &Node{wakingReplica{c.startReplica(0, lazy, false), sync.OnceFunc(func() { close(lazy.woken) })}, store}
 
 	var written, skipped history
 	written.do(c, 1, request{0, Value{0, "new"}})

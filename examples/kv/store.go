@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -13,13 +14,20 @@ import (
 	"github.com/mibft/mib"
 )
 
-// A Store is the mib.Application. It keeps three kinds of record in Pebble,
+// A Store is the mib.Application, with snapshots. It keeps three kinds of record in Pebble,
 // each a big-endian number and maybe a text:
 //
 //	"applied"          how many transactions the store reflects
 //	'v', owner, key    the key's version and value
 //	'w', log index     the version made by the write at that index, if it took effect
-type Store struct{ db *pebble.DB }
+type Store struct {
+	db       *pebble.DB
+	interval uint64 // transactions between snapshots
+
+	// Restore may come at any time, so readers wait for it, and fail if it has.
+	restoring sync.RWMutex
+	partial   error
+}
 
 // A Value is a key's content. Version counts its writes, so 0 means unset.
 type Value struct {
@@ -41,7 +49,11 @@ func OpenStore(dir string, fs vfs.FS) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", dir, err)
 	}
-	return &Store{db}, nil
+	s := &Store{db: db, interval: defaultInterval}
+	if err := s.dropPartial(); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return s, nil
 }
 
 type errorsOnly struct{ pebble.Logger }
@@ -95,13 +107,22 @@ func (s *Store) Applied() (uint64, error) {
 
 // local returns this replica's copy of a key, which may be stale.
 func (s *Store) local(owner ed25519.PublicKey, key string) (Value, error) {
-	version, text, err := load(s.db, valueKey(owner, []byte(key)))
+	version, text, err := s.read(valueKey(owner, []byte(key)))
 	return Value{version, text}, err
 }
 
 func (s *Store) tookEffect(index uint64) (bool, error) {
-	version, _, err := load(s.db, outcomeKey(index))
+	version, _, err := s.read(outcomeKey(index))
 	return version > 0, err
+}
+
+func (s *Store) read(key []byte) (number uint64, text string, err error) {
+	s.restoring.RLock()
+	defer s.restoring.RUnlock()
+	if s.partial != nil {
+		return 0, "", s.partial
+	}
+	return load(s.db, key)
 }
 
 func save(batch *pebble.Batch, key []byte, number uint64, text []byte) error {
@@ -119,7 +140,7 @@ func load(from pebble.Reader, key []byte) (number uint64, text string, err error
 	}
 	defer func() { err = errors.Join(err, closer.Close()) }()
 	if len(record) < 8 {
-		return 0, "", fmt.Errorf("record %q is not of this store; delete the state folder to rebuild it from the log", key)
+		return 0, "", fmt.Errorf("record %q is not of this store; delete the state folder to have it rebuilt", key)
 	}
 	return binary.BigEndian.Uint64(record), string(record[8:]), nil
 }
