@@ -189,12 +189,13 @@ func (f *Folder) Receive(offset int64, data []byte) error {
 }
 
 // Adopt implements snapshot.Store.
-func (f *Folder) Adopt(m snapshot.Manifest) error {
-	file, err := f.fs.OpenReadWrite(f.path(incomingDraft), vfs.WriteCategoryUnspecified)
+func (f *Folder) Adopt(draft snapshot.Draft, m snapshot.Manifest) error {
+	name := [...]string{snapshot.Own: ownDraft, snapshot.Incoming: incomingDraft}[draft]
+	file, err := f.fs.OpenReadWrite(f.path(name), vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
-	return f.publish(file, incomingDraft, fileName(m, stateSuffix))
+	return f.publish(file, name, fileName(m, stateSuffix))
 }
 
 // Discard implements snapshot.Store.

@@ -19,6 +19,9 @@ var ErrUnusable = errors.New("the snapshot cannot be read")
 // Service joins an application's goroutines to the snapshot machine, which only
 // the replica's loop may touch.
 type Service struct {
+	// ChunkSize may be lowered before the first Take, on all replicas alike.
+	ChunkSize uint32
+
 	folder  *Folder
 	applied func() (uint64, error)
 	log     *slog.Logger
@@ -42,7 +45,7 @@ type Stats struct {
 
 // NewService returns the service of an application. Open asks how much that has applied.
 func NewService(folder *Folder, applied func() (uint64, error), log *slog.Logger) *Service {
-	return &Service{folder: folder, applied: applied, log: log, changed: make(chan struct{})}
+	return &Service{ChunkSize: snapshot.ChunkSize, folder: folder, applied: applied, log: log, changed: make(chan struct{})}
 }
 
 // Open reads the folder, once the ledger has locked it. The loop must call
@@ -118,7 +121,7 @@ func (s *Service) Skip() { s.skipped.Add(1) }
 // Take stores what save writes as the state at a position. It returns a channel
 // that is closed once the machine has it. Only then may it be called again.
 func (s *Service) Take(ctx context.Context, position, height uint64, save func(io.Writer) error) (stored <-chan struct{}, err error) {
-	manifest, leaves, err := s.folder.write(ctx, snapshot.Manifest{Position: position, Height: height, ChunkSize: snapshot.ChunkSize}, save)
+	manifest, leaves, err := s.folder.write(ctx, snapshot.Manifest{Position: position, Height: height, ChunkSize: s.ChunkSize}, save)
 	if err != nil {
 		return nil, err
 	}

@@ -51,7 +51,7 @@ func (c *chunker) flush() error {
 	return err
 }
 
-// write puts in place the state that save writes. It returns m with its size
+// write makes what save writes the own draft. It returns m with its size
 // and root filled in, and the hashes of the chunks. Calls must not overlap.
 func (f *Folder) write(ctx context.Context, m snapshot.Manifest, save func(io.Writer) error) (snapshot.Manifest, []merkle.Hash, error) {
 	file, err := f.fs.Create(f.path(ownDraft), vfs.WriteCategoryUnspecified)
@@ -65,12 +65,10 @@ func (f *Folder) write(ctx context.Context, m snapshot.Manifest, save func(io.Wr
 		err = c.flush()
 	}
 	m.Size, m.Root = c.size, merkle.Root(c.leaves)
-	if err == nil {
-		err = f.publish(file, ownDraft, fileName(m, stateSuffix))
-	} else {
-		err = errors.Join(err, file.Close())
+	if err = errors.Join(err, file.Close()); err != nil {
+		return m, nil, errors.Join(err, f.remove(ownDraft))
 	}
-	return m, c.leaves, errors.Join(err, f.remove(ownDraft))
+	return m, c.leaves, nil
 }
 
 // A stateReader reads a stored state, and gives out no chunk before it has checked it.

@@ -135,8 +135,7 @@ func (m *Machine) compare() {
 		case h.Manifest != k.Manifest:
 			m.diverge(h.Manifest)
 		case !m.enough(h.Signatures):
-			h.saving = true
-			m.save(Stored{k, h.Leaves}, nil)
+			m.saveCertificate(h, k)
 		}
 	}
 }

@@ -43,11 +43,11 @@ func (m *Machine) load(s Stored, applied uint64) {
 	}
 }
 
-// Taken signs a snapshot whose state the application's side has put in place.
+// Taken signs a snapshot whose state the application's side has left as the own draft.
 // It calls done once that is stored. No other may be taken before.
 func (m *Machine) Taken(manifest Manifest, leaves []merkle.Hash, done func()) {
 	own := block.Signature{Replica: m.self, Bytes: m.replica.Sign(manifest.SigningMessage(m.cluster))}
-	m.save(Stored{Signed{manifest, block.Certificate{own}}, leaves}, done)
+	m.adopt(Own, Stored{Signed{manifest, block.Certificate{own}}, leaves}, func(bool) { done() })
 }
 
 // Damaged drops a snapshot that could not be read back.
@@ -58,22 +58,34 @@ func (m *Machine) Damaged(manifest Manifest, cause error) {
 	}
 }
 
-// save stores a snapshot's signatures, and only then offers it. done may be nil.
-func (m *Machine) save(s Stored, done func()) {
+// adopt makes a draft a snapshot. It is offered only once it is durable.
+func (m *Machine) adopt(draft Draft, s Stored, done func(ok bool)) {
 	var tree *merkle.Tree
 	m.do("store a snapshot", func() error {
+		if err := m.store.Adopt(draft, s.Manifest); err != nil {
+			return err
+		}
 		tree = merkle.Build(s.Leaves)
 		return m.store.Save(s)
 	}, func(ok bool) {
-		if ok {
-			m.hold(s, tree)
-		} else {
-			m.drop(s.Manifest)
-		}
-		if done != nil {
-			done()
-		}
+		m.settle(s, tree, ok)
+		done(ok)
 	})
+}
+
+// saveCertificate replaces a snapshot's own signature.
+func (m *Machine) saveCertificate(h *held, certified Signed) {
+	s := Stored{certified, h.Leaves}
+	h.saving = true
+	m.do("store a snapshot's certificate", func() error { return m.store.Save(s) }, func(ok bool) { m.settle(s, h.tree, ok) })
+}
+
+func (m *Machine) settle(s Stored, tree *merkle.Tree, saved bool) {
+	if saved {
+		m.hold(s, tree)
+	} else {
+		m.drop(s.Manifest)
+	}
 }
 
 func (m *Machine) hold(s Stored, tree *merkle.Tree) {

@@ -28,16 +28,25 @@ type Store interface {
 	Save(Stored) error
 	Remove(Manifest) error
 
-	// Receive writes a part of the one incoming state, which a crash may lose.
+	// Receive writes a part of the one incoming state, which Discard or a crash drops.
 	Receive(offset int64, data []byte) error
-	// Adopt puts the incoming state in place, and Discard drops it.
-	Adopt(Manifest) error
 	Discard() error
+	// Adopt puts a whole state in place.
+	Adopt(Draft, Manifest) error
 
 	// MarkDiverged durably sets a snapshot's state aside, and ClearDiverged drops that.
 	MarkDiverged(Manifest) error
 	ClearDiverged() error
 }
+
+// A Draft is a state that is not yet part of a snapshot. There is one of each kind.
+type Draft uint8
+
+// The drafts.
+const (
+	Own      Draft = iota // written by the application's side
+	Incoming              // fetched from the peers
+)
 
 // Status is what the application's side acts on and shows.
 type Status struct {

@@ -177,15 +177,13 @@ func (m *Machine) failTransfer() {
 }
 
 func (m *Machine) finishIfComplete() {
-	t := m.fetcher.transfer
-	if !t.complete() {
-		return
+	if t := m.fetcher.transfer; t.complete() {
+		m.adopt(Incoming, t.Stored, func(ok bool) {
+			if ok {
+				m.endTransfer()
+			} else {
+				m.failTransfer()
+			}
+		})
 	}
-	m.do("store a fetched snapshot", func() error { return m.store.Adopt(t.Manifest) }, func(ok bool) {
-		if !ok {
-			m.failTransfer()
-			return
-		}
-		m.save(t.Stored, m.endTransfer)
-	})
 }

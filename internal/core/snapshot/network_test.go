@@ -1,0 +1,194 @@
+package snapshot_test
+
+import (
+	"bytes"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/zeebo/blake3"
+
+	"github.com/mibft/mib/internal/core/snapshot"
+	"github.com/mibft/mib/internal/snapshots"
+	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+const (
+	chunkSize  = 64
+	stateBytes = 20*chunkSize + 5
+)
+
+var quorum = protocol.Quorum{N: 6, F: 1}
+
+// A network runs machines over real folders in memory. Messages and jobs take no time, in a random order.
+type network struct {
+	t      *testing.T
+	random *rand.Rand
+	now    time.Duration
+	nodes  []*node
+	events []func()
+	// tamper may change a message, and drops it by returning false.
+	tamper func(from, to int, m *wire.Message) bool
+}
+
+type node struct {
+	*network
+	id      int
+	disk    *vfs.MemFS
+	service *snapshots.Service
+	machine *snapshot.Machine
+	wakeAt  time.Duration
+	accused protocol.Set
+	checked int // signatures
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newNetwork(t *testing.T) *network {
+	w := &network{t: t, random: rand.New(rand.NewPCG(1, 2)), now: time.Second, tamper: func(int, int, *wire.Message) bool { return true }}
+	for id := range quorum.N {
+		w.nodes = append(w.nodes, &node{network: w, id: id, disk: vfs.NewMem()})
+		w.nodes[id].start(0)
+	}
+	return w
+}
+
+// start also restarts a node, once the network is quiet.
+func (n *node) start(applied uint64) {
+	n.service = snapshots.NewService(snapshots.NewFolder(n.disk, "data"), func() (uint64, error) { return applied, nil }, slog.New(slog.DiscardHandler))
+	n.service.ChunkSize = chunkSize
+	cfg, err := n.service.Open(func() { n.post(func() { n.service.Deliver(n.machine) }) })
+	check(n.t, err)
+	n.machine = snapshot.New(*cfg, n, block.Hash{}, quorum, n.id)
+	for _, other := range n.nodes {
+		if other != n {
+			other.machine.Disconnected(n.id)
+			other.machine.Connected(n.id)
+			n.machine.Connected(other.id)
+		}
+	}
+	for _, each := range n.nodes {
+		each.post(func() {})
+	}
+}
+
+func (n *node) post(input func()) {
+	n.events = append(n.events, func() {
+		input()
+		n.wakeAt = 0
+		n.machine.Flush()
+	})
+}
+
+// run lets some time pass.
+func (w *network) run(span time.Duration) {
+	for end := w.now + span; ; {
+		for len(w.events) > 0 {
+			i := w.random.IntN(len(w.events))
+			event := w.events[i]
+			w.events = slices.Delete(w.events, i, i+1)
+			event()
+		}
+		if w.now == end {
+			return
+		}
+		w.now += min(end-w.now, time.Millisecond)
+		for _, n := range w.nodes {
+			if n.wakeAt != 0 && n.wakeAt <= w.now {
+				n.post(func() {})
+			}
+		}
+	}
+}
+
+func stateAt(position uint64) []byte {
+	state := make([]byte, stateBytes)
+	_, _ = rand.NewChaCha8([32]byte{byte(position)}).Read(state)
+	return state
+}
+
+// take has some nodes take the right snapshot.
+func (w *network) take(position uint64, nodes ...int) {
+	for _, id := range nodes {
+		w.nodes[id].take(position, stateAt(position))
+	}
+}
+
+func (n *node) take(position uint64, state []byte) {
+	_, err := n.service.Take(n.t.Context(), position, 1, func(w io.Writer) error { _, err := w.Write(state); return err })
+	check(n.t, err)
+	n.run(0)
+}
+
+func (n *node) status() snapshot.Status { return n.service.Stats().Status }
+
+// expect checks a node's newest certified snapshot.
+func (n *node) expect(position uint64, state []byte) {
+	n.t.Helper()
+	held := n.status().Held
+	if held.Position != position {
+		n.t.Fatalf("node %d holds position %d, not %d", n.id, held.Position, position)
+	}
+	if position == 0 {
+		return
+	}
+	var got bytes.Buffer
+	check(n.t, n.service.Restore(n.t.Context(), held, func(r io.Reader) error { _, err := got.ReadFrom(r); return err }))
+	if !bytes.Equal(got.Bytes(), state) {
+		n.t.Fatalf("node %d holds a wrong state", n.id)
+	}
+}
+
+func (n *node) files() []string {
+	names, err := n.disk.List("data/snapshots")
+	check(n.t, err)
+	slices.Sort(names)
+	return names
+}
+
+func (n *node) Now() time.Duration { return n.now }
+
+func (n *node) Due(at time.Duration) bool {
+	if at > n.now && (n.wakeAt == 0 || at < n.wakeAt) {
+		n.wakeAt = at
+	}
+	return at <= n.now
+}
+
+func (n *node) Send(to int, _ wire.Lane, sent wire.Message) bool {
+	var m wire.Message
+	_, err := m.Decode(sent.Append(nil))
+	check(n.t, err)
+	if n.tamper(n.id, to, &m) {
+		n.nodes[to].post(func() { n.nodes[to].machine.Receive(n.id, &m) })
+	}
+	return true
+}
+
+func (n *node) Run(work, finish func()) { n.post(func() { work(); finish() }) }
+
+func (n *node) Accuse(peer int, _ protocol.FaultKind) { n.accused.Add(peer) }
+
+func (n *node) Warn(err error) { n.t.Log("node", n.id, "warns:", err) }
+
+func signature(signer int, message []byte) [64]byte {
+	return blake3.Sum512(append([]byte{byte(signer)}, message...))
+}
+
+func (n *node) Sign(message []byte) [64]byte { return signature(n.id, message) }
+
+func (n *node) Verify(signer int, message []byte, s [64]byte) bool {
+	n.checked++
+	return s == signature(signer, message)
+}
