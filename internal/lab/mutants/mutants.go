@@ -1,5 +1,7 @@
 package main
 
+import "slices"
+
 // edit replaces text that occurs once in a file.
 type edit struct{ file, old, new string }
 
@@ -20,7 +22,10 @@ var (
 	coinAttack      = test{"./aba", "TestKnowingTheCoinEarlyCannotStallAnAgreement"}
 )
 
-var mutants = []mutant{
+// mutants has a list for each part of the product.
+var mutants = slices.Concat(protocolMutants, pressureMutants)
+
+var protocolMutants = []mutant{
 	{
 		name:  "a read skips WaitApplied",
 		edits: []edit{{"examples/kv/node.go", "n.order(ctx, barrier())", "n.replica.Submit(ctx, barrier())"}},

@@ -59,11 +59,16 @@ func (r *trial) median() time.Duration {
 	return latencies[len(latencies)/2]
 }
 
+func broken(t *testing.T, rule, format string, args ...any) {
+	t.Helper()
+	t.Error(&Violation{Rule: rule, Detail: fmt.Sprintf(format, args...)})
+}
+
 func expectWithin(t *testing.T, what string, got, usual time.Duration, most float64) {
 	t.Helper()
 	ratio := float64(got) / float64(usual)
 	if t.Logf("%s: %v, %.2f times the usual", what, got, ratio); ratio > most {
-		t.Errorf("%s: the median latency is above %v times the usual %v", what, most, usual)
+		broken(t, "latency", "%s: the median is %.2f times the usual %v", what, ratio, usual)
 	}
 }
 
@@ -123,7 +128,7 @@ func TestAnOutageLeavesNoSlownessBehind(t *testing.T) {
 		s.submit(protocol.Only(3), 3, time.Second)
 		s.Faults = []Fault{{Kind: kind, Replicas: protocol.Everyone(2), At: 900 * time.Millisecond, For: 10 * time.Minute}}
 		if r := play(t, s); r.Txs != 5 || r.Elapsed > s.healedAt()+time.Second {
-			t.Errorf("%s: %d transactions took until %v after the heal", kind, r.Txs, r.Elapsed-s.healedAt())
+			broken(t, "liveness", "%s: %d transactions took until %v after the heal", kind, r.Txs, r.Elapsed-s.healedAt())
 		}
 	}
 }
@@ -202,7 +207,7 @@ func TestFetchedBlocksWaitWithinTheirBudget(t *testing.T) {
 	}
 	w.mustPlay(t)
 	if reply := blocksPerReply * (block.HeaderSize + 64); most > reply || !stalled {
-		t.Errorf("it held %d bytes, and one reply has %d; the liar was asked: %v", most, reply, stalled)
+		broken(t, "bounded state", "it held %d bytes, and one reply has %d; the liar was asked: %v", most, reply, stalled)
 	}
 }
 
@@ -212,7 +217,7 @@ func TestRepeatedFetchesAreServedSlowly(t *testing.T) {
 	r.median()
 	replies, seconds := r.report.Traffic[wire.KindBlocks].Messages/5, (trialRequests * r.gap).Seconds()
 	if replies == 0 || float64(replies) > 70*seconds+40 {
-		t.Errorf("each replica sent %d replies in %.1f s", replies, seconds)
+		broken(t, "bounded service", "each replica sent %d replies in %.1f s", replies, seconds)
 	}
 }
 

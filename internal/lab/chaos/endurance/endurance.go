@@ -24,12 +24,14 @@ const patience = 5 * time.Minute
 
 // Options apply to every scenario.
 type Options struct {
-	Binary, Dir string
-	Duration    time.Duration // of a memory scenario
-	Rate        int           // transactions a second beside a faulty peer
-	LimitMB     int           // the most that a correct replica may have resident
-	Epochs      int           // that a laggard misses
-	Progress    io.Writer
+	Binary, Dir  string
+	Duration     time.Duration // of a memory scenario
+	Rate         int           // transactions a second beside a faulty peer
+	LimitMB      int           // the most that a correct replica may have resident
+	Epochs       int           // that a laggard misses
+	Modes        string        // for the misbehave scenario, with commas; all if empty
+	FaultyBinary string        // of the replica that misbehaves there, if not Binary
+	Progress     io.Writer
 }
 
 // Check names the first option that is out of range.
@@ -58,6 +60,10 @@ var Scenarios = []Scenario{
 	{"dead-peer", "memory with one replica killed", (*trial).deadPeer},
 	{"deaf-peer", "memory with a peer that stays connected and never reads", (*trial).deafPeer},
 	{"flooding-peer", "memory with a peer that floods", (*trial).floodingPeer},
+	{"junk-witnesses", "memory with a peer that shows large shards under made-up roots", (*trial).junkWitnesses},
+	{"misbehave", "latency and throughput beside each way to misbehave, over a healthy cluster's", (*trial).misbehave},
+	{"write-to-all", "latency beside a client that writes to every replica", (*trial).writeToAll},
+	{"outage", "recovery after two replicas were stopped for 30 s", (*trial).outage},
 	{"overload", "memory with clients at ten times capacity", (*trial).overload},
 	{"small-profile", "memory of 16 saturated replicas with the small profile and one CPU each", (*trial).smallProfile},
 	{"false-height", "catch-up past a peer that lies about its height", catchUpPast("false-height")},

@@ -20,25 +20,30 @@ const (
 
 func newSource() load.Source { return load.Source{Seed: rand.Uint64(), TxSize: txSize} }
 
-// drive loads the replicas at a rate, or without one as hard as they allow, and
-// returns the rate at which they committed. Every transaction sent must commit.
-func drive(ctx context.Context, c *localcluster.Cluster, replicas []int, rate float64, duration time.Duration) (float64, error) {
+// runLoad loads the replicas. Every transaction sent must commit.
+func runLoad(ctx context.Context, c *localcluster.Cluster, replicas []int, o load.Options) (*load.Result, error) {
 	var targets []load.Target
 	for _, replica := range replicas {
 		endpoint := load.NewEndpoint(c.URL(replica), "", nil)
 		defer endpoint.Close()
 		targets = append(targets, endpoint)
 	}
+	o.Source, o.Patience = newSource(), patience
+	result, err := load.Run(ctx, targets, o)
+	if err == nil && (result.Acknowledged == 0 || result.Unanswered > 0 || result.RepeatedIndexes > 0) {
+		err = fmt.Errorf("%d transactions were acknowledged, %d of them at a taken index, and %d were not",
+			result.Acknowledged, result.RepeatedIndexes, result.Unanswered)
+	}
+	return result, err
+}
+
+// drive loads the replicas at a rate, or without one as hard as they allow, and
+// returns the rate at which they committed.
+func drive(ctx context.Context, c *localcluster.Cluster, replicas []int, rate float64, duration time.Duration) (float64, error) {
 	began := time.Now()
-	result, err := load.Run(ctx, targets, load.Options{
-		Source: newSource(), Rate: rate, InFlight: inFlight, RequestTxs: requestTxs, Duration: duration, Patience: patience,
-	})
+	result, err := runLoad(ctx, c, replicas, load.Options{Rate: rate, InFlight: inFlight, RequestTxs: requestTxs, Duration: duration})
 	if err != nil {
 		return 0, err
-	}
-	if result.Acknowledged == 0 || result.Unanswered > 0 || result.RepeatedIndexes > 0 {
-		return 0, fmt.Errorf("%d transactions were acknowledged, %d of them at a taken index, and %d were not",
-			result.Acknowledged, result.RepeatedIndexes, result.Unanswered)
 	}
 	return float64(result.Acknowledged) / time.Since(began).Seconds(), nil
 }

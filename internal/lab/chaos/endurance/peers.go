@@ -61,6 +61,18 @@ func (t *trial) floodingPeer(ctx context.Context) (string, error) {
 	})
 }
 
+func (t *trial) junkWitnesses(ctx context.Context) (string, error) {
+	c, err := t.fullCluster(ctx, setup.Options{}, nil, "--misbehave", "junk-witnesses")
+	if err != nil {
+		return "", err
+	}
+	return t.besideFaulty(ctx, c, func(metric func(string) float64) (string, bool) {
+		pauses := metric("pauses_total")
+		return fmt.Sprintf("%.0f MiB read from it, %.0f shards shed, %.0f pauses",
+			metric("received_bytes_total")/megabyte, metric("shed_shards_total"), pauses), pauses > 0 && c.Running(faulty)
+	})
+}
+
 func (t *trial) deafPeer(ctx context.Context) (string, error) {
 	c, err := t.fullCluster(ctx, setup.Options{}, nil)
 	if err != nil {

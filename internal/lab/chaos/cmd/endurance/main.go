@@ -25,6 +25,8 @@ func run(ctx context.Context) error {
 	flag.IntVar(&o.Rate, "rate", 5000, "transactions a second beside a dead, deaf or flooding peer")
 	flag.IntVar(&o.LimitMB, "limit-mb", config.DefaultMemoryMB, "the most MiB that a correct replica may have resident")
 	flag.IntVar(&o.Epochs, "epochs", 1000, "epochs that a laggard misses")
+	flag.StringVar(&o.Modes, "modes", "", "the `modes` of the misbehave scenario, with commas (default: all)")
+	flag.StringVar(&o.FaultyBinary, "faulty-mib", "", "the `executable` that misbehaves there, when --mib is a release without that mode")
 	flag.Usage = usage
 	flag.Parse()
 	scenarios, err := choose(flag.Args())
