@@ -3,6 +3,7 @@ package chaos
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/mibft/mib/internal/lab/chaos/harness"
 	"github.com/mibft/mib/internal/lab/chaos/history"
@@ -31,7 +32,8 @@ func (r *run) audit(ctx context.Context, operations []history.Operation) error {
 	if err := history.Check(operations, logs); err != nil {
 		return err
 	}
-	if r.report.Accusations, err = harness.CheckReports(ctx, r.cluster, r.correct); err != nil {
+	unharmed := slices.DeleteFunc(slices.Clone(r.correct), r.harmed.Has)
+	if r.report.Accusations, err = harness.CheckReports(ctx, r.cluster, unharmed); err != nil {
 		return err
 	}
 	return r.verifyLedgers(ctx, head.Committed)
@@ -40,8 +42,12 @@ func (r *run) audit(ctx context.Context, operations []history.Operation) error {
 func (r *run) wholeLog(ctx context.Context, replica int, length uint64) (history.Log, error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*r.Patience)
 	defer cancel()
-	log := history.Log{Replica: replica}
-	for next := uint64(0); next < length; next = uint64(len(log.Entries)) {
+	pruned, err := r.prunedBy(ctx, replica)
+	log := history.Log{Replica: replica, Entries: pruned}
+	if err != nil {
+		return log, err
+	}
+	for next := uint64(len(pruned)); next < length; next = uint64(len(log.Entries)) {
 		page, err := readLog(ctx, r.cluster.URL(replica), next, int(min(pageEntries, length-next)))
 		if err != nil {
 			return log, err

@@ -32,11 +32,12 @@ const (
 // Setting is where the replicas run, which decides the kinds of fault.
 type Setting int
 
-// The settings. All but Loopback need a process started by harness.Isolate.
+// The settings. Namespaces and SmallDisks need a process started by harness.Isolate.
 const (
 	Loopback   Setting = iota // signals only
 	Namespaces                // also partitions and packet loss
 	SmallDisks                // full disks only
+	LostDisks                 // wiped disks, flipped bytes and long absences, with little retained
 )
 
 // Options describe a run.
@@ -65,6 +66,8 @@ func (o *Options) Check() error {
 		return fmt.Errorf("--n must be from 4 to %d", MaxReplicas)
 	case o.Hold < time.Millisecond || o.Hold > time.Minute:
 		return errors.New("--hold must be from 1ms to 1m")
+	case o.Setting == LostDisks && o.Byzantine != "":
+		return errors.New("give --lost-disks or --byzantine, not both: a replica without its disk counts as the faulty one")
 	case o.Patience < time.Second:
 		return errors.New("--patience must be at least 1s")
 	}
@@ -81,6 +84,11 @@ type run struct {
 	deck    []fault
 	clients *clients
 	report  Report
+
+	// For LostDisks.
+	witness           *witness
+	harmed            block.ReplicaSet // at any time, so they may have broken promises
+	wiped, unscrubbed block.ReplicaSet // by the present fault
 }
 
 // Run returns a report if all checks pass. It leaves no process behind.
@@ -99,6 +107,13 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	defer r.cluster.Close()
 	if err := r.revive(ctx); err != nil {
 		return nil, err
+	}
+	if o.Setting == LostDisks {
+		var err error
+		if r.witness, err = startWitness(ctx, r.cluster.File()); err != nil {
+			return nil, err
+		}
+		defer r.witness.stop()
 	}
 	operations, err := r.torment(ctx)
 	if err == nil {
@@ -129,6 +144,8 @@ func (r *run) build() (err error) {
 			return err
 		}
 		o.Prepare = moveToSmallDisk
+	case LostDisks:
+		o.Setup.RetainMB = lostDisksRetainMB
 	}
 	r.cluster, err = localcluster.Init(o)
 	return err

@@ -37,6 +37,7 @@ var (
 		Loopback:   processFaults,
 		Namespaces: slices.Concat(processFaults, networkFaults),
 		SmallDisks: {{name: "full-disk", inject: (*run).fillDisks}},
+		LostDisks:  storageFaults,
 	}
 )
 

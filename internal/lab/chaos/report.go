@@ -20,10 +20,11 @@ type Report struct {
 	// Operations by outcome; Retried counts the answered ones that took several tries.
 	Appends, Repeats, Reads, Retried, Unknown, TooOld int
 
-	DroppedPackets int
-	Accusations    int // log lines and counters that name the Byzantine replica
-	DiskExits      int
-	DiskMessage    string // the last words of one of those
+	DroppedPackets     int
+	Accusations        int // log lines and counters that name a replica that was made faulty
+	Repaired, SetAside int // blocks, and data folders, after flipped bytes
+	DiskExits          int
+	DiskMessage        string // the last words of one of those
 }
 
 // Total is the number of faults.
@@ -72,7 +73,10 @@ func (r *Report) String() string {
 		lines = append(lines, fmt.Sprintf("network    %d packets dropped", r.DroppedPackets))
 	}
 	if r.Accusations > 0 {
-		lines = append(lines, fmt.Sprintf("accused    only the Byzantine replica, in %d log lines and counters", r.Accusations))
+		lines = append(lines, fmt.Sprintf("accused    only replicas that were made faulty, in %d log lines and counters", r.Accusations))
+	}
+	if r.Repaired+r.SetAside > 0 {
+		lines = append(lines, fmt.Sprintf("damage     %d blocks repaired, %d folders set aside", r.Repaired, r.SetAside))
 	}
 	if r.DiskExits > 0 {
 		lines = append(lines, fmt.Sprintf("full disk  %d exits, such as %q", r.DiskExits, r.DiskMessage))

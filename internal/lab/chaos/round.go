@@ -49,7 +49,7 @@ func (r *run) round(ctx context.Context) error {
 
 // awaitProgress shows the replicas' state while a recovery is slow.
 func (r *run) awaitProgress(ctx context.Context) error {
-	result := make(chan error)
+	result := make(chan error, 1)
 	go func() { result <- r.clients.probe(ctx, r.correct) }()
 	for {
 		select {
@@ -57,6 +57,9 @@ func (r *run) awaitProgress(ctx context.Context) error {
 			return err
 		case <-time.After(slowRecovery):
 			r.describeReplicas(ctx)
+			if err := r.obey(); err != nil {
+				return err
+			}
 		}
 	}
 }
@@ -104,15 +107,15 @@ func (r *run) heal(ctx context.Context) error {
 		return err
 	}
 	r.report.DroppedPackets += dropped
+	// Nothing but a fault may end a replica.
+	if err := r.obey(); err != nil {
+		return err
+	}
 	for replica := range r.N {
 		if r.Setting == SmallDisks {
 			if err := harness.Resize(dataDir(r.cluster.ReplicaDir(replica)), diskRoom); err != nil {
 				return err
 			}
-		}
-		// Nothing but a fault may end a replica.
-		if !r.cluster.Running(replica) && !r.down.Has(replica) {
-			return r.cluster.ExitError(replica)
 		}
 		_ = r.cluster.Signal(replica, syscall.SIGCONT) // fails for one that is down
 	}
@@ -129,12 +132,18 @@ func (r *run) revive(ctx context.Context) error {
 		}
 		r.down.Remove(replica)
 	}
+	if r.Setting == LostDisks {
+		return r.awaitWhole(ctx)
+	}
 	return r.awaitListening(ctx, harness.First(r.N)...)
 }
 
 func (r *run) start(replica int) error {
 	if replica == len(r.correct) {
 		return r.cluster.Start(replica, "--misbehave", r.Byzantine)
+	}
+	if r.wiped.Has(replica) {
+		return r.cluster.Start(replica, "--rejoin")
 	}
 	return r.cluster.Start(replica)
 }

@@ -29,7 +29,7 @@ func run(ctx context.Context) error {
 		if o.Binary, err = harness.Binary(ctx, o.Binary, dir); err != nil {
 			return err
 		}
-		if o.Setting != chaos.Loopback {
+		if o.Setting == chaos.Namespaces || o.Setting == chaos.SmallDisks {
 			return harness.Isolate(ctx, dir, append(os.Args[1:], "--mib", o.Binary))
 		}
 		o.Dir = dir
@@ -59,12 +59,15 @@ func parseFlags() (chaos.Options, error) {
 	flag.DurationVar(&o.Patience, "patience", time.Minute, "how long the cluster may take to commit after a heal")
 	loopback := flag.Bool("loopback", false, "leave out network faults; needs no root")
 	fullDisk := flag.Bool("full-disk", false, "fill the replicas' disks instead")
+	lostDisks := flag.Bool("lost-disks", false, "wipe disks, flip bytes and outlast the retention instead; needs no root")
 	flag.Parse()
 	switch {
 	case flag.NArg() > 0:
 		return o, fmt.Errorf("unexpected argument %q: see --help", flag.Arg(0))
-	case *loopback && *fullDisk:
-		return o, errors.New("give --loopback or --full-disk, not both")
+	case *fullDisk && (*loopback || *lostDisks):
+		return o, errors.New("--full-disk goes with neither --loopback nor --lost-disks")
+	case *lostDisks:
+		o.Setting = chaos.LostDisks
 	case *loopback:
 		o.Setting = chaos.Loopback
 	case *fullDisk:
