@@ -58,7 +58,7 @@ func fill(dir string, o Options, blocks iter.Seq2[*block.Block, error]) (err err
 			return err
 		}
 		if group.Stable == 0 && b.Header.Height > 1 {
-			if err := l.beginAt(b); err != nil {
+			if err := l.Install(b); err != nil {
 				return err
 			}
 		} else {
@@ -73,22 +73,4 @@ func fill(dir string, o Options, blocks iter.Seq2[*block.Block, error]) (err err
 		}
 	}
 	return l.Apply(group)
-}
-
-// beginAt stores the first block of an empty ledger that nobody else uses.
-func (l *Ledger) beginAt(first *block.Block) error {
-	h := &first.Header
-	body, err := cutBody(first.Body, h.Count)
-	if err != nil || len(first.IDs) != int(h.Count) || !storable(first.Certificate) {
-		return fmt.Errorf("ledger refuses block %d: %w", h.Height, errMalformed)
-	}
-	next := view{State: State{Certified: h.Height, FirstHeight: h.Height, FirstIndex: h.FirstIndex}, firstHeader: h.Height}
-	b := l.newBatch()
-	defer b.close()
-	l.putBlock(b, &next, first, body)
-	b.set(blockKey(h.Height, partCertificate), first.Certificate.Append(nil))
-	b.set(keyProgress, next.appendProgress(nil))
-	b.note(l.syncStreams())
-	l.publish(next)
-	return l.commit(b, true)
 }

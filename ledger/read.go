@@ -139,7 +139,7 @@ func (l *Ledger) explain(part string, height uint64, cause error) error {
 	}
 	what := fmt.Sprintf("the %s of block %d", part, height)
 	switch {
-	case isGone(cause) && l.mayBePruned(part, height):
+	case (isGone(cause) || errors.Is(cause, errChecksum)) && l.mayBePruned(part, height):
 		return l.view.Load().pruned(fmt.Sprintf("block %d", height))
 	case isDamage(cause):
 		l.damage.add(height, false)

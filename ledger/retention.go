@@ -2,6 +2,8 @@ package ledger
 
 import (
 	"errors"
+
+	"github.com/mibft/mib/ledger/internal/segment"
 )
 
 const (
@@ -117,14 +119,18 @@ func (l *Ledger) prunedView(v *view, height uint64) (view, error) {
 // sweepStreams removes the segments before the oldest retained blobs and after
 // the given last ones. A damaged entry counts as lying in the first segment.
 func (l *Ledger) sweepStreams(lastBodies, lastIDs uint64) error {
-	var firstBodies, firstIDs uint64
+	var oldestBody, oldestIDs entry
 	if v := l.view.Load(); v.FirstHeight > 1 {
-		oldestBody, _ := l.readEntry(v.FirstHeight)
-		oldestIDs, _ := l.readEntry(v.firstHeader)
-		firstBodies, firstIDs = oldestBody.body.at.Segment, oldestIDs.ids.at.Segment
+		oldestBody, _ = l.readEntry(v.FirstHeight)
+		oldestIDs, _ = l.readEntry(v.firstHeader)
 	}
-	return errors.Join(
-		l.bodies.folder.Sweep(func(s uint64) bool { return firstBodies <= s && s <= lastBodies }),
-		l.ids.folder.Sweep(func(s uint64) bool { return firstIDs <= s && s <= lastIDs }),
-	)
+	return errors.Join(l.bodies.sweep(oldestBody.body.at, lastBodies), l.ids.sweep(oldestIDs.ids.at, lastIDs))
+}
+
+func (s *stream) sweep(first segment.Position, last uint64) error {
+	// A segment from the time of a larger limit may dwarf the present one.
+	if first.Offset > s.segmentSize {
+		s.folder.Discard(first)
+	}
+	return s.folder.Sweep(func(number uint64) bool { return first.Segment <= number && number <= last })
 }
