@@ -8,7 +8,7 @@ FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance compare paper \
+.PHONY: build test race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
 	vulncheck release compose-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -62,6 +62,9 @@ chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and
 
 endurance: build ## memory under attack, catch-up and restart times
 	go run ./internal/lab/chaos/cmd/endurance --mib bin/mib $(ARGS)
+
+restore-test: ## the time and memory of restoring a 1 GiB application state
+	go test -count 1 -timeout 20m -v -run '^TestLargeRestore$$' ./examples/kv -state-mb 1024 $(ARGS)
 
 compare: build ## MiB beside CometBFT, SmartBFT and the floor
 	go run -C benchmarks/peers ./compare --mib $(CURDIR)/bin/mib $(ARGS)
