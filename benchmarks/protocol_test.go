@@ -272,7 +272,7 @@ func BenchmarkMempool(b *testing.B) {
 		committed.Append(ids)
 		pool.Commit(ids, first, 0)
 		pool.Settle(proposal, epoch)
-		pool.EndBlock()
+		pool.EndBlock(epoch)
 		if proposal.Txs() != proposalTxs || len(pool.Finished()) != 1 {
 			b.Fatalf("proposed %d transactions, and the ticket did not finish", proposal.Txs())
 		}

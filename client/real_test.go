@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -122,5 +123,35 @@ func TestABuiltReceiptEqualsAServedOne(t *testing.T) {
 	built.Certificate = parsed.Certificate
 	if got := must(json.Marshal(built)); !bytes.Equal(got, served) || parsed.VerifyTx(c.Cluster(), largest) != nil {
 		t.Fatalf("built %s\nserved %s", got, served)
+	}
+}
+
+func TestASequenceKeepsItsOrderWhenItsReplicaStops(t *testing.T) {
+	cluster, c, ctx := connect(t)
+	txs := make([][]byte, 300) // several proposals' worth
+	for i := range txs {
+		txs[i] = fmt.Appendf(make([]byte, 0, 16<<10), "tx %d", i)[:16<<10]
+	}
+	var submitting sync.WaitGroup
+	submitting.Go(func() {
+		if _, err := c.SubmitOrdered(ctx, txs); err != nil {
+			t.Error(err)
+		}
+	})
+	defer submitting.Wait()
+	for entry, err := range c.Follow(ctx, 0) {
+		if err != nil || !bytes.Equal(entry.Tx, txs[entry.Index]) {
+			t.Fatalf("index %d holds %.8q, %v", entry.Index, entry.Tx, err)
+		}
+		if entry.Index == 0 {
+			busiest := slices.MaxFunc(c.Status(ctx), func(a, b client.ReplicaStatus) int { return a.MempoolTxs - b.MempoolTxs })
+			must(0, cluster.replicas[busiest.Replica].Close())
+		}
+		if int(entry.Index) == len(txs)-1 {
+			break
+		}
+	}
+	if found := must(c.Find(ctx, client.TxID(txs[7]))); found.Index != 7 || !must(c.Submit(ctx, txs[7])).Repeat {
+		t.Errorf("found at %d, or not marked as a repeat", found.Index)
 	}
 }
