@@ -19,8 +19,6 @@ import (
 	"net/http"
 	"sync"
 	"time"
-
-	"github.com/mibft/mib/internal/config"
 )
 
 // Causes of failure, to be tested with errors.Is.
@@ -55,7 +53,9 @@ const defaultStallTimeout = 5 * time.Second
 
 // Options adjust a Client. The zero value is ready to use.
 type Options struct {
-	// Token is sent to the replicas as a bearer token.
+	// Token is sent to the replicas as a bearer token. In a cluster from mib
+	// genesis each member has its own: list them with spaces between, in any
+	// order, and each goes to its member only.
 	Token string
 	// StallTimeout is how long one replica may take over one request before
 	// another is asked; 5 s by default. It grows with the bytes to move, and
@@ -78,6 +78,7 @@ type Client struct {
 	cluster *Cluster
 	options Options
 	http    []*http.Client // by replica
+	tokens  []string       // by replica
 	roster  *roster
 	head    head
 
@@ -94,12 +95,14 @@ func Open(clusterFile string, o Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.Token == "" {
-		if o.Token, err = config.LoadToken(clusterFile); err != nil {
-			return nil, err
-		}
+	if o.Token != "" {
+		return New(cluster, o)
 	}
-	return New(cluster, o)
+	tokens, err := cluster.config.LoadTokens(clusterFile)
+	if err != nil {
+		return nil, err
+	}
+	return newClient(cluster, tokens, o)
 }
 
 // New returns a client for a cluster. It connects on first use.
@@ -107,14 +110,16 @@ func New(cluster *Cluster, o Options) (*Client, error) {
 	if err := cluster.check(); err != nil {
 		return nil, err
 	}
+	tokens, err := cluster.config.TokensByReplica("Options.Token", o.Token)
+	if err != nil {
+		return nil, err
+	}
+	return newClient(cluster, tokens, o)
+}
+
+func newClient(cluster *Cluster, tokens []string, o Options) (*Client, error) {
 	if o.StallTimeout < 0 || o.Timeout < 0 {
 		return nil, errors.New("a timeout is negative: use 0 for the default")
-	}
-	if o.Token != "" {
-		var err error
-		if o.Token, err = config.CheckToken("Options.Token", o.Token); err != nil {
-			return nil, err
-		}
 	}
 	if o.PrivateTo != nil {
 		replica := *o.PrivateTo
@@ -126,7 +131,7 @@ func New(cluster *Cluster, o Options) (*Client, error) {
 	o.StallTimeout = min(cmp.Or(o.StallTimeout, defaultStallTimeout), time.Hour)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	c := &Client{
-		cluster: cluster, options: o,
+		cluster: cluster, options: o, tokens: tokens,
 		http: newHTTPClients(cluster, o.PrivateTo), roster: newRoster(cluster.N()),
 		queue: make(chan *request),
 	}

@@ -46,6 +46,7 @@ type operation struct {
 	patience time.Duration
 	pause    time.Duration
 	voices   map[error]*tally // of this round
+	shutOut  block.ReplicaSet // members for whom the client has no token
 	last     error
 	retained []retention // from the last survey
 }
@@ -124,6 +125,9 @@ func (op *operation) record(replica int, err error) {
 	if answered && refused.retryAfter > 0 {
 		c.roster.hold(replica, op.activity, refused.retryAfter)
 	}
+	if errors.Is(err, errNoToken) {
+		op.shutOut.Add(replica)
+	}
 	for _, verdict := range causes {
 		if !errors.Is(err, verdict) || errors.Is(err, errUnproven) {
 			continue
@@ -149,6 +153,8 @@ func (op *operation) verdict() error {
 }
 
 func (op *operation) agreed(among []error, voices int) error {
+	// A client that only a few members admit has no other word to go by.
+	voices = min(voices, op.client.cluster.N()-op.shutOut.Count())
 	for _, cause := range among {
 		if t := op.voices[cause]; t != nil && (t.replicas.Count() >= voices || op.sole != nil && t.replicas.Has(*op.sole)) {
 			return t.example

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -25,7 +26,11 @@ const (
 	bytesPerPatience = 4 << 20
 )
 
-var errStalled = errors.New("stalled")
+var (
+	errStalled = errors.New("stalled")
+	// errNoToken is no verdict: the members that gave the client a token may serve it.
+	errNoToken = errors.New("this member wants a token of its own: add that to client.token, or to MIB_TOKEN after a space")
+)
 
 // A session makes requests to one replica.
 type session struct {
@@ -73,7 +78,7 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 	if err != nil {
 		return nil, nil, err
 	}
-	if token := s.client.options.Token; token != "" {
+	if token := s.client.tokens[s.replica]; token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	if method == http.MethodPost {
@@ -85,6 +90,9 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 		return nil, nil, s.explain(ctx, err)
 	}
 	defer func() { _ = response.Body.Close() }()
+	if tokens := s.client.tokens; response.StatusCode == http.StatusUnauthorized && tokens[s.replica] == "" && slices.Max(tokens) != "" {
+		return nil, nil, errNoToken
+	}
 	if response.StatusCode != http.StatusOK {
 		return nil, nil, s.attribute(readRefusal(response), response)
 	}

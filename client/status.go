@@ -4,7 +4,11 @@ import (
 	"context"
 	"fmt"
 	"sync"
+
+	"github.com/mibft/mib/internal/config/text"
 )
+
+const maxReason = 1000
 
 // ReplicaStatus is what one replica says of itself. Only Certified is checked,
 // against that block's certificate; the other figures are its own word.
@@ -17,6 +21,10 @@ type ReplicaStatus struct {
 	Ready      bool `json:"ready"`
 	CatchingUp bool `json:"catching_up"`
 	Stranded   bool `json:"stranded"` // its peers no longer retain the blocks that it lacks
+	// State is "ready" or a word for why not, such as "founding", and Reason says
+	// that in a sentence. An older replica gives neither.
+	State  string `json:"state,omitempty"`
+	Reason string `json:"reason,omitempty"`
 
 	Height     uint64 `json:"height"`
 	HeadHash   Hash   `json:"head_hash"`
@@ -67,6 +75,7 @@ func (s session) checkedStatus() (ReplicaStatus, error) {
 	}
 	return ReplicaStatus{
 		Ready: claim.Ready, CatchingUp: claim.CatchingUp, Stranded: claim.Stranded,
+		State: quote(claim.State), Reason: text.OneLine(claim.Reason[:min(len(claim.Reason), maxReason)]),
 		Height: claim.Height, HeadHash: Hash(claim.HeadHash), Certified: claim.Certified,
 		Committed: claim.Committed, FirstIndex: claim.FirstIndex,
 		PeersConnected: claim.PeersConnected, MempoolTxs: claim.MempoolTxs,

@@ -18,6 +18,7 @@ type links struct {
 	// has heard of a newer one must not go out on that.
 	sessions []uint64
 	events   []quic.Event
+	founder  *founder
 	listener listener // nil unless the replica misbehaves
 
 	log      *slog.Logger
@@ -52,6 +53,9 @@ func (l *links) Send(peer int, lane wire.Lane, head, body []byte) bool {
 func (l *links) deliver(c *core.Core, h core.Host) {
 	l.events = l.transport.Poll(l.events[:0])
 	for i := range l.events {
+		if l.founder.observe(&l.events[i]) {
+			continue
+		}
 		switch e := &l.events[i]; e.Kind {
 		case quic.Connected:
 			l.sessions[e.Peer] = e.Session
@@ -75,6 +79,7 @@ func (l *links) deliver(c *core.Core, h core.Host) {
 		}
 	}
 	clear(l.events)
+	l.founder.flush(l)
 }
 
 func (l *links) logLoss(e *quic.Event) {

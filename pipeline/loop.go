@@ -49,9 +49,12 @@ func (i *inbox) swap(old mail) mail {
 // now is the core's clock, which must be above zero.
 func (r *Replica) now() time.Duration { return time.Since(r.started) + time.Hour }
 
-func (r *Replica) run() {
+func (r *Replica) run(c Config, b budget) {
 	setStage(labelCore)
-	err := r.loop()
+	founded, err := r.found(c, b)
+	if founded {
+		err = r.loop()
+	}
 	r.mu.Lock()
 	r.stopped = true
 	r.mu.Unlock()

@@ -1,7 +1,6 @@
 package pipeline
 
 import (
-	cryptorand "crypto/rand"
 	"errors"
 	"log/slog"
 	"math/rand/v2"
@@ -10,7 +9,6 @@ import (
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/mempool"
-	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -36,7 +34,10 @@ func start(c Config) (*Replica, error) {
 		waiters: waiters{}, inbox: inbox{signal: make(chan struct{}, 1)}, room: room{limit: b.mempool},
 		stop: make(chan struct{}), done: make(chan struct{}),
 	}
-	if r.ledger, err = openLedger(c, b); err != nil {
+	if r.links.founder, err = newFounder(c.Replica); err != nil {
+		return nil, err
+	}
+	if r.ledger, err = openLedger(c, b, r.links.founder.pending()); err != nil {
 		return nil, err
 	}
 	r.disk, r.workers = newDisk(r.ledger, &r.inbox, &r.timings), newWorkers(&r.inbox)
@@ -50,11 +51,12 @@ func start(c Config) (*Replica, error) {
 	r.log.Info("replica started", "protocol", c.Replica.Cluster.Protocol.Name, "n", n, "f", c.Replica.Cluster.F,
 		"height", state.Head.Height, "committed", state.Head.End(), "took", time.Since(r.started).Round(time.Millisecond))
 	r.startUpkeep(c.Replica)
-	go r.run()
+	go r.run(c, b)
 	return r, nil
 }
 
-func openLedger(c Config, b budget) (*ledger.Ledger, error) {
+// openLedger makes a missing ledger only to rejoin, or before the cluster is founded.
+func openLedger(c Config, b budget, founding bool) (*ledger.Ledger, error) {
 	r := c.Replica
 	options := ledger.Options{
 		Cluster: r.Cluster.ID, Replica: r.Index, Adopt: c.Rejoin, Logger: c.Logger,
@@ -65,7 +67,7 @@ func openLedger(c Config, b budget) (*ledger.Ledger, error) {
 	setStage(labelLedger) // for Pebble's goroutines to inherit
 	defer setStage(labelNone)
 	l, err := ledger.Open(r.DataDir, options)
-	if c.Rejoin && errors.Is(err, ledger.ErrMissing) {
+	if (c.Rejoin || founding) && errors.Is(err, ledger.ErrMissing) {
 		if err = ledger.Create(r.DataDir, options); err == nil {
 			l, err = ledger.Open(r.DataDir, options)
 		}
@@ -84,6 +86,7 @@ func (r *Replica) recover(c Config, b budget) error {
 		return err
 	}
 	cfg := coreConfig(c.Replica, b)
+	cfg.Suite = r.links.founder.suite(c.Replica)
 	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
 	if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
 		return err
@@ -104,6 +107,9 @@ func (r *Replica) recover(c Config, b budget) error {
 	for _, gap := range gaps {
 		r.core.MissIDs(gap.Height, gap.End)
 	}
+	if r.links.founder.pending() {
+		return nil // the journal needs the keys
+	}
 	return r.replayJournal()
 }
 
@@ -115,7 +121,6 @@ func coreConfig(r *config.Replica, b budget) core.Config {
 			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes},
 		},
 		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched, NoHandOver: r.NoHandOver,
-		Suite:  threshold.New(c.ID, c.Keys, r.Secret, cryptorand.Reader),
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 }

@@ -22,6 +22,7 @@ type hindrance struct {
 // state. docs/operations.md explains each word.
 var hindrances = []hindrance{
 	{stateStopped, whyStopped},
+	{"founding", whyFounding},
 	{"disk_hung", whyDiskHung},
 	{"stranded", whyStranded},
 	{"no_quorum", whyNoQuorum},

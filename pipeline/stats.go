@@ -11,6 +11,7 @@ type Stats struct {
 	// State is "ready" if the replica can commit now. Any other word comes with
 	// a sentence in Unready that says why not.
 	State, Unready string
+	WaitingFor     []int  // the replicas that the founding waits for
 	Version        string // of MiB
 	Generation     uint64 // of the cluster's members, from 0
 

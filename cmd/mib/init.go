@@ -58,17 +58,29 @@ func addInitFlags(cmd *cobra.Command, o *setup.Options) {
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Hosts, "hosts", nil, "where replicas are reached: one `HOST[:PORT]` each, or one for all (default 127.0.0.1)")
 	flags.StringSliceVar(&o.Listen, "listen", nil, "where they listen, as `HOST[:PORT]` too (default: every interface, unless the host is loopback)")
-	flags.StringVar(&o.AdminHost, "admin-host", "127.0.0.1", "where the admin ports listen; they have neither TLS nor a token")
-	flags.BoolVar(&o.NoTLS, "insecure-no-tls", false, "serve clients beyond loopback without TLS")
-	flags.BoolVar(&o.NoToken, "insecure-no-token", false, "serve clients beyond loopback without a token")
-	flags.StringVar(&o.Profile, "profile", "default", "default, or small for hosts with 1 vCPU and 1 GB")
+	addExposureFlags(cmd, &o.AdminHost, &o.NoTLS, &o.NoToken)
+	addParameterFlags(cmd, o)
 	flags.IntVar(&o.MemoryMB, "memory-mb", 0, "each replica's memory budget in MiB (default 512)")
 	flags.IntVar(&o.RetainMB, "retain-mb", 0, "delete the oldest transactions beyond this many MiB (default: keep all)")
+	flags.IntVar(&o.BatchTxs, "batch-txs", 0, "most transactions in a replica's own proposals (default: what its memory allows)")
+}
+
+// addExposureFlags adds the flags that init and keygen share.
+func addExposureFlags(cmd *cobra.Command, adminHost *string, noTLS, noToken *bool) {
+	flags := cmd.Flags()
+	flags.StringVar(adminHost, "admin-host", "127.0.0.1", "where the admin ports listen; they have neither TLS nor a token")
+	flags.BoolVar(noTLS, "insecure-no-tls", false, "serve clients beyond loopback without TLS")
+	flags.BoolVar(noToken, "insecure-no-token", false, "serve clients beyond loopback without a token")
+}
+
+// addParameterFlags adds the flags that init and genesis share.
+func addParameterFlags(cmd *cobra.Command, o *setup.Options) {
+	flags := cmd.Flags()
+	flags.StringVar(&o.Profile, "profile", "default", "default, or small for hosts with 1 vCPU and 1 GB")
 	flags.IntVar(&o.Overlap, "overlap", 0, "epochs in progress at once (default 4)")
 	flags.IntVar(&o.DuplicateWindow, "duplicate-window", 0, "recognise a repeat among this many of the latest transactions (default 4194304)")
 	flags.IntVar(&o.MaxBatchTxs, "max-batch-txs", 0, "most transactions in any proposal (default 16384, or what the window allows)")
 	flags.IntVar(&o.MaxBatchBytes, "max-batch-bytes", 0, "most bytes in any proposal (default 16 MiB/n, within 1 to 4 MiB)")
-	flags.IntVar(&o.BatchTxs, "batch-txs", 0, "most transactions in a replica's own proposals (default: what its memory allows)")
 	offerValues(cmd, "profile", setup.Profiles...)
 }
 

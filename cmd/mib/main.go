@@ -42,7 +42,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
-		newDevCommand(), newInitCommand(), newRunCommand(), newRenewCommand(),
+		newDevCommand(), newInitCommand(), newKeygenCommand(), newGenesisCommand(), newRunCommand(), newRenewCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
 		newVerifyCommand(), newBackupCommand(), newRestoreCommand(),
 		newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -85,6 +86,8 @@ func replicaState(s client.ReplicaStatus) string {
 		return "stranded"
 	case s.CatchingUp:
 		return "catching-up"
+	case !s.Ready && s.State != "" && s.State != "no_quorum":
+		return strings.ReplaceAll(s.State, "_", "-")
 	case !s.Ready:
 		return "waiting"
 	}
@@ -102,4 +105,9 @@ func printStatusTable(p printer, report statusReport) {
 		_, _ = fmt.Fprintf(table, "%d\t%s\t%s\t%s\n", r.Replica, r.URL, r.State, figures)
 	}
 	_ = table.Flush() // p remembers a failed write
+	for _, r := range report.Replicas {
+		if r.Reason != "" {
+			p.printf("replica %d: %s\n", r.Replica, r.Reason)
+		}
+	}
 }

@@ -12,28 +12,29 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/zeebo/blake3"
 
 	"github.com/mibft/mib/crypto/keys"
-	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/protocol"
 )
 
 // Defaults and limits of the parameters that all replicas share.
 const (
 	DefaultOverlap = 4
-	MaxOverlap     = 32
+	MaxOverlap     = charter.MaxOverlap
 
 	DefaultDuplicateWindow = 4 << 20
-	MaxDuplicateWindow     = 64 << 20
+	MaxDuplicateWindow     = charter.MaxDuplicateWindow
 
 	DefaultBatchTxs = 16384
-	MaxBatchTxs     = 1 << 20
+	MaxBatchTxs     = charter.MaxBatchTxs
 
-	MinBatchBytes = block.MaxTxSize + 4 // the largest transaction and its length
-	MaxBatchBytes = 16 << 20
+	MinBatchBytes = charter.MinBatchBytes
+	MaxBatchBytes = charter.MaxBatchBytes
 )
 
 // Cluster is the public description of a cluster.
@@ -44,6 +45,11 @@ type Cluster struct {
 	Protocol protocol.Spec
 	N, F     int
 	Keys     *keys.Public
+
+	// Charter and Nonce are set if the members found the cluster without a
+	// dealer. Keys then has only the signing keys, which is all that clients need.
+	Charter *charter.Charter
+	Nonce   [32]byte
 
 	Overlap         int // epochs open at once
 	DuplicateWindow int // transactions among which a repeat is recognised
@@ -65,6 +71,7 @@ type Member struct {
 	Address string // QUIC, as host:port
 	API     string // the client API's URL, with no final slash
 	Admin   string // host:port; informational
+	APICA   string // as PEM; if set, it is trusted in place of the authority in the card
 }
 
 // FillDefaults gives each shared parameter that is zero its default. N must be set.
@@ -79,23 +86,18 @@ func (c *Cluster) FillDefaults() {
 
 // CheckParameters checks the shared parameters against their limits and each other.
 func (c *Cluster) CheckParameters() error {
-	if err := cmp.Or(
-		checkRange("overlap", c.Overlap, 1, MaxOverlap),
-		checkRange("duplicate_window", c.DuplicateWindow, 1, MaxDuplicateWindow),
-		checkRange("max_batch_txs", c.MaxBatchTxs, 1, MaxBatchTxs),
-		checkRange("max_batch_bytes", c.MaxBatchBytes, MinBatchBytes, MaxBatchBytes),
-	); err != nil {
-		return err
+	err := c.parameters().Check(c.N)
+	if fault, ok := errors.AsType[*charter.ParameterError](err); ok {
+		return &keyError{fault.Key, fault.Message}
 	}
-	// A transaction must stay in the window while any open epoch may repeat it.
-	if open := int64(c.Overlap) * int64(c.N) * int64(c.MaxBatchTxs); int64(c.DuplicateWindow) <= open {
-		return keyErrorf("duplicate_window", "duplicate_window = %d must exceed overlap × n × max_batch_txs = %d: raise it, or lower overlap or max_batch_txs",
-			c.DuplicateWindow, open)
-	}
-	return nil
+	return err
 }
 
-// ComputeID returns what ID must be.
+func (c *Cluster) parameters() charter.Parameters {
+	return charter.Parameters{Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow, MaxBatchTxs: c.MaxBatchTxs, MaxBatchBytes: c.MaxBatchBytes}
+}
+
+// ComputeID returns what the ID of a dealt cluster must be.
 func (c *Cluster) ComputeID() [32]byte {
 	keysID := c.Keys.ClusterID()
 	material := keysID[:]
@@ -107,12 +109,14 @@ func (c *Cluster) ComputeID() [32]byte {
 	return id
 }
 
-// ClientTLS returns a new TLS configuration for calling the client APIs.
-func (c *Cluster) ClientTLS() *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.APIServerName}
-	if c.APICA != "" {
+// ClientTLS is the trust that a dealt cluster's replicas share. See MemberTLS.
+func (c *Cluster) ClientTLS() *tls.Config { return clientTLS(c.APICA, c.APIServerName) }
+
+func clientTLS(authorities, serverName string) *tls.Config {
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: serverName}
+	if authorities != "" {
 		config.RootCAs = x509.NewCertPool()
-		config.RootCAs.AppendCertsFromPEM([]byte(c.APICA))
+		config.RootCAs.AppendCertsFromPEM([]byte(authorities))
 	}
 	return config
 }

@@ -9,20 +9,25 @@ import (
 	"github.com/mibft/mib/protocol"
 )
 
+// sharedKeys are in a cluster.toml of every version.
+type sharedKeys struct {
+	Version         int    `toml:"version"`
+	ID              string `toml:"id"`
+	Protocol        string `toml:"protocol"`
+	N               int    `toml:"n"`
+	F               int    `toml:"f"`
+	Overlap         int    `toml:"overlap"`
+	DuplicateWindow int    `toml:"duplicate_window"`
+	MaxBatchTxs     int    `toml:"max_batch_txs"`
+	MaxBatchBytes   int    `toml:"max_batch_bytes"`
+}
+
 type clusterFile struct {
-	Version         int          `toml:"version"`
-	ID              string       `toml:"id"`
-	Protocol        string       `toml:"protocol"`
-	N               int          `toml:"n"`
-	F               int          `toml:"f"`
-	Overlap         int          `toml:"overlap"`
-	DuplicateWindow int          `toml:"duplicate_window"`
-	MaxBatchTxs     int          `toml:"max_batch_txs"`
-	MaxBatchBytes   int          `toml:"max_batch_bytes"`
-	EncryptionKey   string       `toml:"encryption_key"`
-	APIServerName   string       `toml:"api_server_name"`
-	APICA           string       `toml:"api_ca"`
-	Replicas        []memberFile `toml:"replica"`
+	sharedKeys
+	EncryptionKey string       `toml:"encryption_key"`
+	APIServerName string       `toml:"api_server_name"`
+	APICA         string       `toml:"api_ca"`
+	Replicas      []memberFile `toml:"replica"`
 }
 
 type memberFile struct {
@@ -36,7 +41,11 @@ type memberFile struct {
 
 // LoadCluster reads and checks a cluster.toml.
 func LoadCluster(path string) (*Cluster, error) {
-	data, err := readFile(path, "give the path of the cluster.toml that mib init wrote")
+	return loadCluster(path, "give the path of the cluster.toml that mib init or mib genesis wrote")
+}
+
+func loadCluster(path, remedy string) (*Cluster, error) {
+	data, err := readFile(path, remedy)
 	if err != nil {
 		return nil, err
 	}
@@ -45,9 +54,15 @@ func LoadCluster(path string) (*Cluster, error) {
 
 // ParseCluster checks the contents of a cluster.toml. The name is for errors.
 func ParseCluster(name string, data []byte) (*Cluster, error) {
-	var file clusterFile
-	doc, err := decode(name, data, &file)
+	doc, err := open(name, data, foundedVersion)
 	if err != nil {
+		return nil, err
+	}
+	var file interface{ cluster() (*Cluster, error) } = new(clusterFile)
+	if doc.version == foundedVersion {
+		file = new(foundedFile)
+	}
+	if err := doc.fill(file); err != nil {
 		return nil, err
 	}
 	cluster, err := file.cluster()
@@ -57,8 +72,9 @@ func ParseCluster(name string, data []byte) (*Cluster, error) {
 	return cluster, nil
 }
 
-func (file *clusterFile) cluster() (*Cluster, error) {
-	spec, err := file.spec()
+// shared returns a cluster that has only its protocol and parameters.
+func (file *sharedKeys) shared(replicas int) (*Cluster, error) {
+	spec, err := file.spec(replicas)
 	if err != nil {
 		return nil, err
 	}
@@ -66,14 +82,22 @@ func (file *clusterFile) cluster() (*Cluster, error) {
 		Protocol: spec, N: file.N, F: file.F,
 		Overlap: file.Overlap, DuplicateWindow: file.DuplicateWindow,
 		MaxBatchTxs: file.MaxBatchTxs, MaxBatchBytes: file.MaxBatchBytes,
-		APICA: unindent(file.APICA), APIServerName: file.APIServerName,
 	}
+	return c, c.CheckParameters()
+}
+
+func (file *clusterFile) cluster() (*Cluster, error) {
+	c, err := file.shared(len(file.Replicas))
+	if err != nil {
+		return nil, err
+	}
+	c.APICA, c.APIServerName = unindent(file.APICA), file.APIServerName
 	public := keys.PublicText{Encryption: file.EncryptionKey}
 	for _, m := range file.Replicas {
 		c.Members = append(c.Members, Member{Address: m.Address, API: strings.TrimRight(m.API, "/"), Admin: m.Admin})
 		public.Replicas = append(public.Replicas, keys.ReplicaText{Signing: m.SigningKey, Decryption: m.DecryptionKey, Coin: m.CoinKey})
 	}
-	for _, check := range []func() error{c.CheckParameters, c.CheckMembers, c.checkTrust} {
+	for _, check := range []func() error{c.CheckMembers, c.checkTrust} {
 		if err := check(); err != nil {
 			return nil, err
 		}
@@ -88,7 +112,7 @@ func (file *clusterFile) cluster() (*Cluster, error) {
 	return c, nil
 }
 
-func (file *clusterFile) spec() (protocol.Spec, error) {
+func (file *sharedKeys) spec(replicas int) (protocol.Spec, error) {
 	spec, err := protocol.Lookup(file.Protocol)
 	if err != nil {
 		return spec, keyErrorf("protocol", "%v", err)
@@ -97,8 +121,8 @@ func (file *clusterFile) spec() (protocol.Spec, error) {
 	if err != nil {
 		return spec, keyErrorf("n", "%v", err)
 	}
-	if len(file.Replicas) != file.N {
-		return spec, keyErrorf("n", "n = %d, but there are %d [[replica]] tables: restore the file that mib init wrote", file.N, len(file.Replicas))
+	if replicas != file.N {
+		return spec, keyErrorf("n", "n = %d, but there are %d [[replica]] tables: restore the file that mib init or mib genesis wrote", file.N, replicas)
 	}
 	return spec, checkRange("f", file.F, 1, most)
 }

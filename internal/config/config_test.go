@@ -81,7 +81,7 @@ func TestClusterMistakesNameTheirLine(t *testing.T) {
 	for _, c := range []struct{ key, line, want string }{
 		{"overlap", "overlapp = 4", `unknown key "overlapp"`},
 		{"admin", `admn = ""`, `unknown key "replica.admn"`},
-		{"version", "version = 2\nlater = true", "version 2 is newer"},
+		{"version", "version = 3\nlater = true", "version 3 is newer"},
 		{"version", "version = 0", "needs version = 1"},
 		{"protocol", `protocol = "raft"`, "choose one of"},
 		{"protocol", `protocol = "mib5`, ""},
@@ -219,7 +219,7 @@ func TestLoadToken(t *testing.T) {
 	clusterFile := filepath.Join(dir, ClusterFile)
 	expect := func(want string) {
 		t.Helper()
-		if got, err := LoadToken(clusterFile); err != nil || got != want {
+		if got, err := (&Cluster{N: 1}).LoadTokens(clusterFile); err != nil || got[0] != want {
 			t.Errorf("got %q, %v; want %q", got, err, want)
 		}
 	}
@@ -230,7 +230,7 @@ func TestLoadToken(t *testing.T) {
 	t.Setenv("MIB_TOKEN", "token-from-the-environment")
 	expect("token-from-the-environment")
 	t.Setenv("MIB_TOKEN", "hunter2")
-	if _, err := LoadToken(clusterFile); err == nil || strings.Contains(err.Error(), "hunter2") {
+	if _, err := (&Cluster{N: 1}).LoadTokens(clusterFile); err == nil || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("a short token: %v", err)
 	}
 }

@@ -31,7 +31,7 @@ const (
 
 const (
 	formatVersion = 1
-	// A cluster.toml of 256 replicas takes about 120 KB as UTF-8.
+	// A cluster.toml of 256 replicas takes about 120 KB as UTF-8, and 350 KB with cards.
 	maxFileSize = 1 << 20
 )
 
@@ -73,12 +73,22 @@ func readFile(path, remedy string) ([]byte, error) {
 
 // A document is a TOML file as clean UTF-8.
 type document struct {
-	name string
-	data []byte
+	name    string
+	data    []byte
+	version int
 }
 
 // decode fills target, a pointer to a struct, from a file as it was saved.
 func decode(name string, file []byte, target any) (*document, error) {
+	d, err := open(name, file, formatVersion)
+	if err != nil {
+		return nil, err
+	}
+	return d, d.fill(target)
+}
+
+// open reads as far as the version, which may be up to newest.
+func open(name string, file []byte, newest int) (*document, error) {
 	if len(file) > maxFileSize {
 		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", name, maxFileSize)
 	}
@@ -86,22 +96,26 @@ func decode(name string, file []byte, target any) (*document, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	d := &document{name, data}
+	d := &document{name: name, data: data}
 	// The version comes first: a newer file has keys that are unknown here.
 	var head struct{ Version int }
 	if err := toml.Unmarshal(data, &head); err != nil {
 		return nil, d.locate(err)
 	}
-	if head.Version > formatVersion {
-		return nil, d.locate(keyErrorf("version", "format version %d is newer than this program's %d: upgrade mib", head.Version, formatVersion))
-	}
-	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(target); err != nil {
-		return nil, d.locate(err)
-	}
-	if head.Version != formatVersion {
-		return nil, d.locate(keyErrorf("version", "needs version = %d, as in the file that mib init wrote", formatVersion))
+	if d.version = head.Version; d.version > newest {
+		return nil, d.locate(keyErrorf("version", "format version %d is newer than this program's %d: upgrade mib", d.version, newest))
 	}
 	return d, nil
+}
+
+func (d *document) fill(target any) error {
+	if err := toml.NewDecoder(bytes.NewReader(d.data)).DisallowUnknownFields().Decode(target); err != nil {
+		return d.locate(err)
+	}
+	if d.version < formatVersion {
+		return d.locate(keyErrorf("version", "needs version = %d, as in the file that mib init wrote", formatVersion))
+	}
+	return nil
 }
 
 // The decoder's own words for a value of the wrong type name Go's types.

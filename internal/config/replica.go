@@ -26,7 +26,7 @@ const (
 type Replica struct {
 	Cluster *Cluster
 	Index   int
-	Secret  *keys.Secret
+	Secret  *keys.Secret // without shares, in a founded cluster
 
 	Dir, DataDir                   string
 	Listen, APIListen, AdminListen string
@@ -50,6 +50,7 @@ func (r Replica) String() string { return fmt.Sprintf("replica %d in %s", r.Inde
 type Settings struct {
 	Version         int    `toml:"version"`
 	Index           int    `toml:"replica"`
+	Member          string `toml:"member"` // a fingerprint, in place of Index
 	KeyFile         string `toml:"key_file"`
 	DataDir         string `toml:"data_dir"`
 	Listen          string `toml:"listen"`
@@ -150,11 +151,11 @@ func LoadReplicaPublic(dir string) (*Replica, error) {
 
 func loadPublic(dir string) (*Replica, *Settings, error) {
 	path := filepath.Join(dir, ReplicaFile)
-	data, err := readFile(path, "give a replica's folder that mib init wrote, such as D/replica-0")
+	data, err := readFile(path, "give a replica's folder that mib keygen or mib init wrote, such as D/replica-0")
 	if err != nil {
 		return nil, nil, err
 	}
-	cluster, err := LoadCluster(filepath.Join(dir, ClusterFile))
+	cluster, err := loadCluster(filepath.Join(dir, ClusterFile), "copy the cluster's public file here, which mib genesis or mib init wrote")
 	if err != nil {
 		return nil, nil, err
 	}
@@ -175,6 +176,9 @@ func parseSettings(name string, data []byte, cluster *Cluster) (*Settings, error
 	if err != nil {
 		return nil, err
 	}
+	if err := settings.findMember(cluster); err != nil {
+		return nil, doc.locate(err)
+	}
 	if err := settings.Check(cluster); err != nil {
 		return nil, doc.locate(err)
 	}
@@ -189,6 +193,9 @@ func resolve(dir, path string) string {
 }
 
 func (r *Replica) loadSecret(path string) (*keys.Secret, error) {
+	if r.Cluster.Charter != nil {
+		return r.loadIdentity(path)
+	}
 	remedy := fmt.Sprintf("restore the one that mib init wrote for replica %d of this cluster", r.Index)
 	secret, err := keys.ReadSecret(path)
 	switch {

@@ -34,17 +34,21 @@ type Client struct {
 	RequestRate, TxRate int
 }
 
-// LoadToken returns the token for a cluster's client API: $MIB_TOKEN, else one
-// from the client.token beside cluster.toml, else "".
-func LoadToken(clusterFile string) (string, error) {
+// LoadTokens returns the token for each replica's client API: from $MIB_TOKEN,
+// else from the client.token beside cluster.toml, else "".
+func (c *Cluster) LoadTokens(clusterFile string) ([]string, error) {
 	if token := os.Getenv(tokenVariable); token != "" {
-		return CheckToken(tokenVariable, token)
+		return c.TokensByReplica(tokenVariable, token)
 	}
-	clients, err := readClients(filepath.Join(filepath.Dir(clusterFile), TokenFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return "", nil
+	path := filepath.Join(filepath.Dir(clusterFile), TokenFile)
+	clients, err := readClients(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	return ownToken(clients), err
+	if c.Charter == nil {
+		return c.TokensByReplica(path, ownToken(clients))
+	}
+	return c.TokensByReplica(path, writersFirst(clients))
 }
 
 // ownToken is what the holder of a whole file sends: the first token that may write, or else the first.

@@ -19,7 +19,6 @@ duplicate_window = %d
 # The most that one replica may propose in one epoch.
 max_batch_txs = %d
 max_batch_bytes = %d
-encryption_key = %q
 `
 
 const trustTemplate = `
@@ -42,31 +41,35 @@ const memberTemplate = `
 address = %q
 api = %q
 admin = %q
-signing_key = %q
-decryption_key = %q
-coin_key = %q
 `
 
 // TOML returns a checked cluster as a commented cluster.toml.
 func (c *Cluster) TOML() []byte {
+	if c.Charter != nil {
+		return c.appendFounders(c.sharedTOML(foundedVersion))
+	}
 	public := c.Keys.Text()
-	out := fmt.Appendf(nil, clusterTemplate, formatVersion, c.ID, c.Protocol.Name, c.N, c.F,
-		c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes, public.Encryption)
+	out := fmt.Appendf(c.sharedTOML(formatVersion), "encryption_key = %q\n", public.Encryption)
 	if c.APICA != "" || c.APIServerName != "" {
 		out = fmt.Appendf(out, trustTemplate, c.APIServerName, c.APICA)
 	}
 	out = append(out, membersComment...)
 	for i, m := range c.Members {
 		key := public.Replicas[i]
-		out = fmt.Appendf(out, memberTemplate, i, m.Address, m.API, m.Admin, key.Signing, key.Decryption, key.Coin)
+		out = fmt.Appendf(out, memberTemplate, i, m.Address, m.API, m.Admin)
+		out = fmt.Appendf(out, "signing_key = %q\ndecryption_key = %q\ncoin_key = %q\n", key.Signing, key.Decryption, key.Coin)
 	}
 	return out
+}
+
+func (c *Cluster) sharedTOML(version int) []byte {
+	return fmt.Appendf(nil, clusterTemplate, version, c.ID, c.Protocol.Name, c.N, c.F, c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes)
 }
 
 const settingsTemplate = `# One replica's own settings, read when it starts. Paths are relative to this
 # folder, which can be moved whole. The addresses of the others are in cluster.toml.
 version = %d
-replica = %d
+%s
 key_file = %q
 data_dir = %q
 
@@ -103,7 +106,11 @@ func (s *Settings) TOML() []byte {
 	if !s.HandOver {
 		handOver = "hand_over = false"
 	}
-	return fmt.Appendf(nil, settingsTemplate, formatVersion, s.Index, s.KeyFile, s.DataDir,
+	who := fmt.Sprintf("replica = %d", s.Index)
+	if s.Member != "" {
+		who = fmt.Sprintf("member = %q", s.Member)
+	}
+	return fmt.Appendf(nil, settingsTemplate, formatVersion, who, s.KeyFile, s.DataDir,
 		s.Listen, s.APIListen, s.AdminListen, s.MemoryMB, s.RetainMB, s.BatchTxs, handOver,
 		s.TLSCertFile, s.TLSKeyFile, s.TokenFile, s.InsecureNoTLS, s.InsecureNoToken)
 }

@@ -62,7 +62,7 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 		c.onHandOver(from, m.HandOver())
 	case wire.KindFetch:
 		c.onFetch(from, m.Epoch, m.Round)
-	case wire.KindProposal:
+	case wire.KindProposal, wire.KindDealing, wire.KindComplaint, wire.KindSetSignature, wire.KindFounded, wire.KindWantDealing:
 		c.accuse(from, protocol.WrongRole)
 	default:
 		if e := c.admitted(from, m.Epoch); e != nil {

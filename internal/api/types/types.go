@@ -131,10 +131,11 @@ type Status struct {
 	Stranded        bool   `json:"stranded"` // the peers no longer retain the blocks it lacks
 	Ready           bool   `json:"ready"`    // as /readyz says
 
-	State      string `json:"state"`            // "ready", or a word for why not
-	Reason     string `json:"reason,omitempty"` // the same in a sentence, unless it is ready
-	Version    string `json:"version"`          // of MiB
-	Generation uint64 `json:"generation"`       // of the members, from 0
+	State      string `json:"state"`                 // "ready", or a word for why not
+	Reason     string `json:"reason,omitempty"`      // the same in a sentence, unless it is ready
+	WaitingFor []int  `json:"waiting_for,omitempty"` // the replicas that the founding waits for
+	Version    string `json:"version"`               // of MiB
+	Generation uint64 `json:"generation"`            // of the members, from 0
 
 	Features []string `json:"features,omitempty"`
 

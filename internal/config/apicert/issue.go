@@ -47,12 +47,16 @@ type Authority struct {
 
 // NewAuthority makes an authority whose validity starts now.
 func NewAuthority(cluster [32]byte, now time.Time) (*Authority, error) {
+	return newAuthority(fmt.Sprintf("%s%x", authorityPrefix, cluster[:8]), now)
+}
+
+func newAuthority(name string, now time.Time) (*Authority, error) {
 	key, err := newKey()
 	if err != nil {
 		return nil, err
 	}
 	template := &x509.Certificate{
-		Subject:   pkix.Name{CommonName: fmt.Sprintf("%s%x", authorityPrefix, cluster[:8])},
+		Subject:   pkix.Name{CommonName: name},
 		NotBefore: now.Add(-clockSlack), NotAfter: now.AddDate(authorityYears, 0, 0),
 		BasicConstraintsValid: true, IsCA: true, MaxPathLen: 1, KeyUsage: x509.KeyUsageCertSign,
 	}
@@ -66,8 +70,12 @@ func (a *Authority) PEM() string { return string(EncodeChain([][]byte{a.certific
 // Issue returns a replica's certificate, followed by its issuer's, and its key.
 // It also names loopback, for a tunnel or a published container port.
 func (a *Authority) Issue(replica int, host string, signing ed25519.PrivateKey) (chainPEM, keyPEM []byte, err error) {
+	return a.issue(replicaName(replica), host, signing)
+}
+
+func (a *Authority) issue(name, host string, signing ed25519.PrivateKey) (chainPEM, keyPEM []byte, err error) {
 	names := &x509.Certificate{
-		Subject:  pkix.Name{CommonName: replicaName(replica)},
+		Subject:  pkix.Name{CommonName: name},
 		DNSNames: []string{ServerName, "localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1).To4(), net.IPv6loopback},
 	}
 	if ip, err := netip.ParseAddr(host); err == nil {
@@ -76,7 +84,7 @@ func (a *Authority) Issue(replica int, host string, signing ed25519.PrivateKey) 
 		names.DNSNames = append(names.DNSNames, strings.TrimSuffix(host, "."))
 	}
 	ownKey := issuerKey(signing)
-	issuer, err := sign(a.issuerTemplate(replica, names), a.certificate, ownKey.Public(), a.key)
+	issuer, err := sign(a.issuerTemplate(names), a.certificate, ownKey.Public(), a.key)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -94,9 +102,9 @@ func (a *Authority) Issue(replica int, host string, signing ed25519.PrivateKey) 
 
 // issuerTemplate is limited to the replica's names, so that a browser which
 // trusts the authority does not trust the replica for other sites.
-func (a *Authority) issuerTemplate(replica int, names *x509.Certificate) *x509.Certificate {
+func (a *Authority) issuerTemplate(names *x509.Certificate) *x509.Certificate {
 	t := &x509.Certificate{
-		Subject:   pkix.Name{CommonName: replicaName(replica) + issuerSuffix},
+		Subject:   pkix.Name{CommonName: names.Subject.CommonName + issuerSuffix},
 		NotBefore: a.certificate.NotBefore, NotAfter: a.certificate.NotAfter,
 		BasicConstraintsValid: true, IsCA: true, MaxPathLenZero: true,
 		KeyUsage: x509.KeyUsageCertSign, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},

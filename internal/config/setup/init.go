@@ -35,9 +35,7 @@ func Init(o Options) (*config.Cluster, error) {
 	}
 	made := missingFolders(o.Dir)
 	if err := p.install(o.Dir, o.Progress); err != nil {
-		for _, folder := range made {
-			_ = os.Remove(folder)
-		}
+		removeFolders(made)
 		return nil, fmt.Errorf("made no cluster in %s: %w", o.Dir, err)
 	}
 	return p.cluster, nil
@@ -66,6 +64,13 @@ func missingFolders(dir string) (missing []string) {
 		missing = append(missing, dir)
 	}
 	return missing
+}
+
+// removeFolders removes those that are empty.
+func removeFolders(folders []string) {
+	for _, folder := range folders {
+		_ = os.Remove(folder)
+	}
 }
 
 // install builds the cluster in a hidden folder and then moves it into place.

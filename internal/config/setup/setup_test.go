@@ -176,7 +176,7 @@ func TestBeyondLoopbackHasTLSAndAToken(t *testing.T) {
 	t.Setenv("MIB_TOKEN", "")
 	dir, _ := initialise(t, Options{Hosts: []string{"a.example"}})
 	r := load(t, ReplicaDir(dir, 1))
-	if token, err := config.LoadToken(filepath.Join(dir, config.ClusterFile)); err != nil || token == "" || token != r.Token {
+	if tokens, err := r.Cluster.LoadTokens(filepath.Join(dir, config.ClusterFile)); err != nil || r.Token == "" || tokens[r.Index] != r.Token {
 		t.Errorf("the client's token differs from the replica's: %v", err)
 	}
 	for _, secret := range []string{config.TokenFile, "replica-1/" + config.TokenFile, "replica-1/" + config.KeyFile, "replica-1/" + config.CertKeyFile} {

@@ -22,13 +22,13 @@ func (s *subject) connect(ctx context.Context, o Options) (err error) {
 	if s.config, err = config.LoadCluster(o.ClusterFile); err != nil {
 		return err
 	}
-	token, err := config.LoadToken(o.ClusterFile)
+	tokens, err := s.config.LoadTokens(o.ClusterFile)
 	if err != nil {
 		return err
 	}
 	all := make([]replica, s.config.N)
 	for i, member := range s.config.Members {
-		all[i] = replica{index: i, api: load.NewEndpoint(member.API, token, s.config.ClientTLS()), admin: adminURL(member)}
+		all[i] = replica{index: i, api: load.NewEndpoint(member.API, tokens[i], s.config.MemberTLS(i)), admin: adminURL(member)}
 	}
 	down := make([]error, len(all))
 	_ = eachReplica(all, func(i int, _ replica) error { // the failures are kept in down
