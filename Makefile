@@ -8,7 +8,7 @@ FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
+.PHONY: build test arm64 race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
 	vulncheck release compose-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -16,6 +16,11 @@ build: ## bin/mib
 
 test: ## all tests
 	go test ./...
+
+# The skipped test starts itself again, which an emulated program cannot.
+arm64: ## test the arm64 hash kernel on another processor (needs qemu-user)
+	GOARCH=arm64 go vet ./internal/lanehash
+	GOARCH=arm64 go test -exec qemu-aarch64 -skip TestAblation ./internal/lanehash
 
 race: ## the tests under the race detector, with released buffers poisoned
 	go test -race -tags mibpoison -timeout 20m ./...

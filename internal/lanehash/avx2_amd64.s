@@ -11,9 +11,6 @@ DATA iv<>+8(SB)/4, $0x3c6ef372
 DATA iv<>+12(SB)/4, $0xa54ff53a
 GLOBL iv<>(SB), RODATA|NOPTR, $16
 
-DATA blockSize<>+0(SB)/4, $0x00000040
-GLOBL blockSize<>(SB), RODATA|NOPTR, $4
-
 DATA rotate16<>+0(SB)/4, $0x01000302
 DATA rotate16<>+4(SB)/4, $0x05040706
 DATA rotate16<>+8(SB)/4, $0x09080b0a
@@ -33,6 +30,9 @@ DATA rotate8<>+20(SB)/4, $0x04070605
 DATA rotate8<>+24(SB)/4, $0x080b0a09
 DATA rotate8<>+28(SB)/4, $0x0c0f0e0d
 GLOBL rotate8<>(SB), RODATA|NOPTR, $32
+
+DATA blockSize<>+0(SB)/4, $0x00000040
+GLOBL blockSize<>(SB), RODATA|NOPTR, $4
 
 // func compressAVX2(b *batch, out *[maxLanes][32]byte)
 TEXT ·compressAVX2(SB), 0, $928-16

@@ -7,6 +7,7 @@ const (
 	chunkSize      = 1024
 	blocksPerChunk = chunkSize / blockSize
 
+	neonLanes = 4
 	avx2Lanes = 8
 	maxLanes  = 16
 )
@@ -53,8 +54,8 @@ type batch struct {
 	data    [maxLanes]*byte
 	length  [maxLanes]uint32
 	counter [maxLanes]uint32 // chunk numbers; enough for an input of 4 TiB
-	// AVX2 cannot load single bytes under a mask, so it takes an incomplete
-	// last block from here, padded with zeros.
+	// Only AVX-512 can load single bytes under a mask. The others take an
+	// incomplete last block from here, padded with zeros.
 	tail [avx2Lanes][blockSize]byte
 
 	key                          [8]uint32
@@ -67,7 +68,10 @@ func (b *batch) setMode(m mode) {
 }
 
 func (p Path) lanes() int {
-	if p == avx2 {
+	switch p {
+	case neon:
+		return neonLanes
+	case avx2:
 		return avx2Lanes
 	}
 	return maxLanes
@@ -83,7 +87,7 @@ func (p Path) compress(m mode, out *[maxLanes][32]byte, inputs [][]byte, first, 
 		b.length[i] = uint32(len(input))
 		b.counter[i] = uint32(first + i*step)
 		b.longest = max(b.longest, b.length[i])
-		if partial := len(input) % blockSize; p == avx2 && partial > 0 {
+		if partial := len(input) % blockSize; p != avx512 && partial > 0 {
 			copy(b.tail[i][:], input[len(input)-partial:])
 		}
 	}

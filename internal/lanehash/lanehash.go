@@ -23,13 +23,14 @@ const (
 	portable Path = iota
 	avx2
 	avx512
+	neon
 )
 
 // Paths returns the implementations that run on this processor, slowest first.
 func Paths() []Path { return append([]Path{portable}, vectorPaths()...) }
 
-// String returns "portable", "avx2" or "avx512".
-func (p Path) String() string { return [...]string{"portable", "avx2", "avx512"}[p] }
+// String returns "portable", "avx2", "avx512" or "neon".
+func (p Path) String() string { return [...]string{"portable", "avx2", "avx512", "neon"}[p] }
 
 var selected = selectPath()
 
