@@ -45,7 +45,7 @@ func RenewCertificate(dir string) (path string, until time.Time, err error) {
 	path = r.AccessFiles.Cert
 	renewed, err := apicert.Renew(&r.TLS.Certificates[0], r.Secret.Signing, time.Now())
 	if err != nil {
-		return "", until, fmt.Errorf("%s: %w: replace it with one from your own authority, as docs/operations.md describes", path, err)
+		return "", until, fmt.Errorf("%s: %w: replace it with one from your own authority, as docs/access.md describes", path, err)
 	}
 	if err := replacePublicFile(path, apicert.EncodeChain(renewed.Certificate)); err != nil {
 		return "", until, fmt.Errorf("%s is unchanged: %w: run this as a user who may write there", path, err)
