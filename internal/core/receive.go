@@ -55,7 +55,7 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 			return
 		}
 	case wire.KindSnapshots, wire.KindGetChunk, wire.KindChunk:
-		c.snapshots.receive(from, m)
+		c.onSnapshotMessage(from, m)
 	case wire.KindStatus:
 		c.onStatus(from, m.Status())
 	case wire.KindHandOver:

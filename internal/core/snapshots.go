@@ -22,6 +22,13 @@ func (c *Core) startSnapshots() {
 // is nil without Config.Snapshots.
 func (c *Core) Snapshots() *snapshot.Machine { return c.snapshots.machine }
 
+// onSnapshotMessage charges the sender for all but the chunks that it was asked for.
+func (c *Core) onSnapshotMessage(from int, m *wire.Message) {
+	if machine := c.snapshots.machine; machine == nil || !machine.Receive(from, m) {
+		c.spend(from, int64(len(m.Body)))
+	}
+}
+
 func (s snapshots) connected(replica, version int) {
 	if s.machine != nil && version >= wire.KindSnapshots.Version() {
 		s.machine.Connected(replica)
@@ -31,12 +38,6 @@ func (s snapshots) connected(replica, version int) {
 func (s snapshots) disconnected(replica int) {
 	if s.machine != nil {
 		s.machine.Disconnected(replica)
-	}
-}
-
-func (s snapshots) receive(from int, m *wire.Message) {
-	if s.machine != nil {
-		s.machine.Receive(from, m)
 	}
 }
 

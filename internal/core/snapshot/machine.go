@@ -78,15 +78,17 @@ func (m *Machine) Disconnected(replica int) {
 }
 
 // Receive takes a message of one of the snapshot kinds, and keeps none of its memory.
-func (m *Machine) Receive(from int, message *wire.Message) {
+// It reports whether the message answers a request.
+func (m *Machine) Receive(from int, message *wire.Message) (asked bool) {
 	switch message.Kind {
 	case wire.KindSnapshots:
 		m.onOffer(from, message)
 	case wire.KindGetChunk:
 		m.onGetChunk(from, message)
 	case wire.KindChunk:
-		m.onChunk(from, message)
+		return m.onChunk(from, message)
 	}
+	return false
 }
 
 // Need asks for a snapshot at or after the index where the ledger begins, since

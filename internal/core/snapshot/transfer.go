@@ -122,10 +122,10 @@ func (m *Machine) sendRequest(to, chunk int) bool {
 	return m.replica.Send(to, wire.LaneVotes, m.fetcher.transfer.name(chunk).message(wire.KindGetChunk, nil))
 }
 
-func (m *Machine) onChunk(from int, message *wire.Message) {
+func (m *Machine) onChunk(from int, message *wire.Message) (asked bool) {
 	t, r := m.fetcher.transfer, &m.peers[from].chunk
 	if !r.open || t.complete() || nameOf(message) != t.name(r.index) {
-		return // an answer to a reminder, or to a transfer that was given up
+		return false // an answer to a reminder, or to a transfer that was given up
 	}
 	r.open, r.checking = false, true
 	manifest, chunk, reply := t.Manifest, r.index, wire.CopyBuffer(message.Body)
@@ -158,6 +158,7 @@ func (m *Machine) onChunk(from int, message *wire.Message) {
 			m.finishIfComplete()
 		}
 	})
+	return true
 }
 
 // checkChunk takes a reply: the chunk's Merkle path, and then its bytes.

@@ -28,7 +28,7 @@ type mode struct {
 	name      string
 	install   func(*Adversary)
 	ticks     bool // it speaks of its own accord
-	simulated bool // it remembers without bound, so it is not for a real replica
+	simulated bool // it remembers without bound or needs an application, so it is not for "mib run"
 }
 
 var modes = []mode{
@@ -51,6 +51,9 @@ var modes = []mode{
 	{name: "late-proposal", install: lateProposal, ticks: true},
 	{name: "junk-witnesses", install: junkWitnesses, ticks: true},
 	{name: "replay", install: replay, simulated: true},
+	{name: "forge-snapshots", install: forgeSnapshots, simulated: true},
+	{name: "forge-chunks", install: forgeChunks, simulated: true},
+	{name: "stall-chunks", install: stallChunks, simulated: true},
 }
 
 // Modes lists the modes that work on a real replica.

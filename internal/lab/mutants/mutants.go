@@ -23,14 +23,9 @@ var (
 )
 
 // mutants has a list for each part of the product.
-var mutants = slices.Concat(protocolMutants, pressureMutants)
+var mutants = slices.Concat(protocolMutants, pressureMutants, applicationMutants)
 
 var protocolMutants = []mutant{
-	{
-		name:  "a read skips WaitApplied",
-		edits: []edit{{"examples/kv/node.go", "n.order(ctx, barrier())", "n.replica.Submit(ctx, barrier())"}},
-		tests: []test{{"./examples/kv", "TestReadWaitsForALaggingStore"}},
-	},
 	{
 		name:  "adoption threshold one too high",
 		edits: []edit{{"protocol/quorum.go", "return (q.N-q.F)/2 + 1", "return (q.N-q.F)/2 + 2"}},

@@ -36,6 +36,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawFaults()
 	d.drawTicks()
 	d.drawOutage()
+	d.drawSnapshots()
 	return d.Scenario, nil
 }
 

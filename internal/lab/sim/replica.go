@@ -21,6 +21,7 @@ type replica struct {
 	suite        threshold.Suite
 	modes        []string // empty if it is correct
 	disk         disk
+	app          application
 	diskSlowness time.Duration // a factor
 	links        []link
 	sendingUntil time.Duration // when its network card is free
@@ -123,6 +124,9 @@ func (r *replica) config() (cfg core.Config, err error) {
 		Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		Network: r, Disk: &r.disk, Host: r,
 	}
+	if cfg.Snapshots, err = r.app.open(r); err != nil {
+		return cfg, err
+	}
 	for _, mode := range r.modes {
 		if mode == NeverReads || mode == LostDisk {
 			continue
@@ -148,6 +152,7 @@ func (r *replica) crash(downtime time.Duration) {
 		r.disk = disk{r: r}
 	}
 	r.disk.losePower()
+	r.app.losePower()
 	for _, s := range r.submissions {
 		w.clients.retry(s.request)
 	}
@@ -212,6 +217,7 @@ func (r *replica) turn() {
 	clear(inputs)
 	r.spare = inputs
 	r.setAlarm(r.core.Flush())
+	r.app.wake()
 	r.disk.stampJournal()
 	r.disk.syncJournal()
 	if err := r.core.Err(); err != nil && r.honest() {

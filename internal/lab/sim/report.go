@@ -33,6 +33,9 @@ type Counts struct {
 	DuplicateBytes   uint64 `json:"duplicate_bytes"`
 	FetchedBlocks    uint64 `json:"fetched_blocks"`
 
+	FetchedSnapshots uint64 `json:"fetched_snapshots"` // and restored
+	Divergences      uint64 `json:"divergences"`
+
 	Crashes    uint64 `json:"crashes"`
 	Blackouts  uint64 `json:"blackouts"` // crashes of all replicas at once
 	LostWrites uint64 `json:"lost_writes"`
@@ -49,6 +52,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
+		&c.FetchedSnapshots, &c.Divergences,
 		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }
@@ -83,7 +87,7 @@ func (c *Counts) count(f Fault, n int) {
 }
 
 // Traffic is what correct replicas sent to others, by wire.Kind.
-type Traffic [wire.KindProposal]struct{ Messages, Bytes uint64 }
+type Traffic [256]struct{ Messages, Bytes uint64 }
 
 func (t *Traffic) add(kind wire.Kind, bytes int) {
 	t[kind].Messages++

@@ -23,6 +23,8 @@ type Scenario struct {
 	NoHandOver     bool
 	Probe          bool // the healed cluster is to show that it is as quick as ever
 
+	Snapshots Snapshots
+
 	Profile   Profile
 	Scheduler string // "", CoinScheduler or HoldBackScheduler
 	Victim    int    // a correct replica: that of HoldBackScheduler, and of the probe
@@ -111,6 +113,9 @@ func (s *Scenario) Describe() string {
 		s.Seed, s.Protocol.Name, s.N, s.F, s.Overlap, s.DuplicateWindow, s.Profile.Name, s.Profile.Source, crypto, len(s.Requests))
 	if s.Scheduler != "" {
 		text += "\n  scheduler: " + s.Scheduler
+	}
+	if snapshots := &s.Snapshots; snapshots.Interval > 0 {
+		text += fmt.Sprintf("\n  snapshots every %d transactions on %v, wrong on %v", snapshots.Interval, members(snapshots.Runs), members(snapshots.Flawed))
 	}
 	for _, a := range s.Adversaries {
 		text += fmt.Sprintf("\n  replica %d: %s", a.Replica, strings.Join(a.Modes, ", "))

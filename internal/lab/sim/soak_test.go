@@ -32,7 +32,7 @@ func TestRandomSchedules(t *testing.T) {
 			t.Errorf("no schedule had any %s", counts.Type().Field(i).Name)
 		}
 	}
-	if s.RealCrypto == 0 || s.Overflows == 0 || s.Pruning == 0 || len(s.Adversaries) != len(AdversaryNames()) || len(s.Accusations) != 12 {
+	if s.RealCrypto == 0 || s.Overflows == 0 || s.Pruning == 0 || len(s.Adversaries) != len(AdversaryNames()) || len(s.Accusations) != 13 {
 		t.Errorf("the schedules missed something: %+v", s)
 	}
 }

@@ -105,7 +105,7 @@ func (t *wiretap) sent(r *replica, f *frame) {
 func (t *wiretap) check(r *replica, m *wire.Message) {
 	w := t.w
 	switch m.Kind {
-	case wire.KindHandOver, wire.KindFetch, wire.KindBlocks:
+	case wire.KindHandOver, wire.KindFetch, wire.KindBlocks, wire.KindSnapshots, wire.KindGetChunk, wire.KindChunk:
 		return
 	case wire.KindStatus:
 		t.checkAnnounced(r, m.Status().Height)

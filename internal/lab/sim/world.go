@@ -31,9 +31,10 @@ type world struct {
 	random *rand.Rand
 	healed time.Duration
 	// calmAt is when the last delay ends that a fault or a scheduler has caused.
-	calmAt   time.Duration
-	turnAt   time.Duration // when a core last had something to do
-	storedAt time.Duration // when a replica last stored a block
+	calmAt    time.Duration
+	turnAt    time.Duration // when a core last had something to do
+	storedAt  time.Duration // when a replica last stored a block
+	appliedAt time.Duration // when an application last got on
 	// sloth multiplies the time between turns. Long ones make few, large frames, which is fast to simulate.
 	sloth time.Duration
 
@@ -157,6 +158,7 @@ func (w *world) play() {
 	}
 	w.runUntil(w.healed, func() bool { return false })
 	w.settle()
+	w.settleApplications()
 }
 
 // runUntil fires events up to a time, and reports whether done came first.

@@ -1,0 +1,22 @@
+package main
+
+var snapshotLiars = simulated("TestSnapshotsAgainstEachLiar")
+
+var applicationMutants = []mutant{
+	{
+		name:  "a read skips WaitApplied",
+		edits: []edit{{"examples/kv/node.go", "n.order(ctx, barrier())", "n.replica.Submit(ctx, barrier())"}},
+		tests: []test{{"./examples/kv", "TestReadWaitsForALaggingStore"}},
+	},
+	{
+		name:  "a snapshot believed on f signatures",
+		edits: []edit{{"internal/core/snapshot/certify.go", "len(signatures) >= m.q.OneCorrect()", "len(signatures) >= m.q.F"}},
+		tests: []test{snapshotLiars},
+	},
+	{
+		name: "a snapshot's chunk unchecked",
+		edits: []edit{{"internal/core/snapshot/transfer.go",
+			"merkle.Verify(manifest.Root, leaf, chunk, manifest.Chunks(), reply[:pathSize])", "true"}},
+		tests: []test{snapshotLiars},
+	},
+}
