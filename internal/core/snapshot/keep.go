@@ -52,7 +52,7 @@ func (m *Machine) Taken(manifest Manifest, leaves []merkle.Hash, done func()) {
 
 // Damaged drops a snapshot that could not be read back.
 func (m *Machine) Damaged(manifest Manifest, cause error) {
-	if h := m.find(manifest.Position); h != nil && h.Manifest == manifest && !h.saving {
+	if h := m.find(manifest.Position); h != nil && h.Manifest == manifest {
 		m.replica.Warn(fmt.Errorf("dropping the snapshot at position %d: %w", manifest.Position, cause))
 		m.drop(manifest)
 	}
@@ -77,7 +77,11 @@ func (m *Machine) adopt(draft Draft, s Stored, done func(ok bool)) {
 func (m *Machine) saveCertificate(h *held, certified Signed) {
 	s := Stored{certified, h.Leaves}
 	h.saving = true
-	m.do("store a snapshot's certificate", func() error { return m.store.Save(s) }, func(ok bool) { m.settle(s, h.tree, ok) })
+	m.do("store a snapshot's certificate", func() error { return m.store.Save(s) }, func(ok bool) {
+		if m.find(s.Position) == h { // or else its removal is next in line
+			m.settle(s, h.tree, ok)
+		}
+	})
 }
 
 func (m *Machine) settle(s Stored, tree *merkle.Tree, saved bool) {
@@ -135,7 +139,7 @@ func (m *Machine) newestCertified() Manifest {
 
 // prune drops the snapshots that are not worth their room.
 func (m *Machine) prune() {
-	for h := m.surplus(); h != nil && !h.saving; h = m.surplus() {
+	for h := m.surplus(); h != nil; h = m.surplus() {
 		m.drop(h.Manifest)
 	}
 }
