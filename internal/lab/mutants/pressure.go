@@ -36,7 +36,7 @@ var pressureMutants = []mutant{
 	{
 		name:  "every epoch is joined at once",
 		edits: []edit{{"internal/core/pace.go", "if e.proposed || ", "if true || "}},
-		tests: []test{simulated("TestNoMisbehaviourDoublesTheLatency")},
+		tests: []test{simulated("TestEmptyEpochsAreJoinedOnceASecond")},
 	},
 	{
 		name:  "repeated fetches are served at full speed",

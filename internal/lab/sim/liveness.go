@@ -89,7 +89,7 @@ func (w *world) probe() {
 	const source = 1 << 32
 	for _, to := range []protocol.Set{w.correctReplicas(), protocol.Only(w.Victim)} {
 		w.await("a replica does not catch up", 2, recoveryTimers, w.progressAt, w.converged)
-		w.clients.start(Request{To: to, Txs: 1, TxBytes: 8, Source: source}, nil)
+		w.clients.start(Request{To: to, Txs: w.MaxBatch.Txs, TxBytes: 8, Source: source}, nil)
 		w.drain(4, usualTimers)
 	}
 }

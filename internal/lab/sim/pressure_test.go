@@ -41,8 +41,12 @@ func (r *trial) every(period time.Duration, do func()) {
 	}
 }
 
-// median is that of the clients' latencies.
-func (r *trial) median() time.Duration {
+func (r *trial) median() time.Duration { return r.latencies()[trialRequests/2] }
+
+func (r *trial) slowest() time.Duration { return slices.Max(r.latencies()) }
+
+// latencies plays the trial, and returns those of the clients in rising order.
+func (r *trial) latencies() []time.Duration {
 	r.t.Helper()
 	var latencies []time.Duration
 	sent := 0
@@ -56,7 +60,7 @@ func (r *trial) median() time.Duration {
 		r.t.Fatalf("%d answers: %v", len(latencies), err)
 	}
 	slices.Sort(latencies)
-	return latencies[len(latencies)/2]
+	return latencies
 }
 
 func broken(t *testing.T, rule, format string, args ...any) {
@@ -68,7 +72,7 @@ func expectWithin(t *testing.T, what string, got, usual time.Duration, most floa
 	t.Helper()
 	ratio := float64(got) / float64(usual)
 	if t.Logf("%s: %v, %.2f times the usual", what, got, ratio); ratio > most {
-		broken(t, "latency", "%s: the median is %.2f times the usual %v", what, ratio, usual)
+		broken(t, "latency", "%s: it is %.2f times the usual %v", what, ratio, usual)
 	}
 }
 
@@ -80,6 +84,14 @@ func TestNoMisbehaviourDoublesTheLatency(t *testing.T) {
 			r.every(max(profile.step()/2, time.Millisecond), r.replicas[5].tick)
 			expectWithin(t, profile.Name+", "+mode, r.median(), usual, 2)
 		}
+	}
+}
+
+func TestEmptyEpochsAreJoinedOnceASecond(t *testing.T) {
+	r := newTrial(t, LAN(), "empty-epochs")
+	r.every(time.Millisecond, r.replicas[5].tick)
+	if r.median(); r.report.Blocks > trialRequests+1 {
+		broken(t, "pace", "%d requests made %d blocks", trialRequests, r.report.Blocks)
 	}
 }
 
@@ -101,7 +113,7 @@ func TestAClientThatWritesToAllSlowsNoOther(t *testing.T) {
 
 // The liar proposes each transaction again as soon as it has seen it in a block.
 func TestOneReplicaCannotFeignAClientThatWritesToAll(t *testing.T) {
-	usual := newTrial(t, LAN()).median()
+	usual := newTrial(t, LAN()).slowest()
 	r := newTrial(t, LAN(), "stall-blocks")
 	liar, seen := r.replicas[5], 0
 	r.every(time.Millisecond, func() {
@@ -116,7 +128,7 @@ func TestOneReplicaCannotFeignAClientThatWritesToAll(t *testing.T) {
 			}
 		}
 	})
-	if expectWithin(t, "replayed", r.median(), usual, 1.25); r.report.DuplicateBytes == 0 {
+	if expectWithin(t, "replayed", r.slowest(), usual, 2); r.report.DuplicateBytes == 0 {
 		t.Error("nothing was replayed")
 	}
 }
@@ -127,7 +139,7 @@ func TestAnOutageLeavesNoSlownessBehind(t *testing.T) {
 		s.Profile, s.Probe, s.Victim = LAN(), true, 3
 		s.submit(protocol.Only(3), 3, time.Second)
 		s.Faults = []Fault{{Kind: kind, Replicas: protocol.Everyone(2), At: 900 * time.Millisecond, For: 10 * time.Minute}}
-		if r := play(t, s); r.Txs != 5 || r.Elapsed > s.healedAt()+time.Second {
+		if r := play(t, s); r.Txs != 11 || r.Elapsed > s.healedAt()+time.Second {
 			broken(t, "liveness", "%s: %d transactions took until %v after the heal", kind, r.Txs, r.Elapsed-s.healedAt())
 		}
 	}
