@@ -16,8 +16,10 @@ const (
 	mendInterval = 250 * time.Millisecond
 	scrubRest    = 30 * time.Second // between passes
 	diskInterval = time.Second
-	// The disk counts as low with less than this part of it free.
+	// The disk counts as low with less than a tenth free. On a small one that is no
+	// warning, since a compaction takes more at once.
 	lowDiskDivisor = 10
+	lowDiskBytes   = 64 << 20
 	// A condition that lasts is logged again after this long.
 	reminderGap = 10 * time.Minute
 )
@@ -26,7 +28,7 @@ const (
 type StorageStats struct {
 	ledger.DamageStats
 	DiskBytes, DiskFreeBytes uint64 // 0 where the system does not tell
-	DiskLow                  bool   // less than a tenth is free
+	DiskLow                  bool   // it is nearly full
 }
 
 // upkeep looks after the replica and its ledger from goroutines of its own.
@@ -114,7 +116,9 @@ func (r *Replica) diskWatcher(dir string) func() {
 	}
 }
 
-func isLow(disk *vfs.DiskUsage) bool { return disk.AvailBytes < disk.TotalBytes/lowDiskDivisor }
+func isLow(disk *vfs.DiskUsage) bool {
+	return disk.AvailBytes < max(disk.TotalBytes/lowDiskDivisor, min(disk.TotalBytes/2, lowDiskBytes))
+}
 
 func (r *Replica) storageStats() StorageStats {
 	s := StorageStats{DamageStats: r.ledger.DamageStats()}

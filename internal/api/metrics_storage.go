@@ -10,5 +10,5 @@ func (m samples) storage(s *pipeline.StorageStats) {
 	m.counter("scrub_passes_total", "Finished passes of the scrub over all retained blocks.", s.ScrubPasses)
 	m.gauge("disk_size_bytes", "The size of the data folder's disk.", float64(s.DiskBytes))
 	m.gauge("disk_free_bytes", "The room left on the data folder's disk.", float64(s.DiskFreeBytes))
-	m.gauge("disk_low", "1 while less than a tenth of that disk is free.", truth(s.DiskLow))
+	m.gauge("disk_low", "1 while that disk is nearly full.", truth(s.DiskLow))
 }
