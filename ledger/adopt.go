@@ -11,6 +11,28 @@ import (
 type Signers struct {
 	N, F   int
 	Verify block.VerifyFunc
+	// Across, if set, takes their place in a ledger that has generations. It checks
+	// those, which are not to be trusted, and returns who certifies at each height.
+	Across func(generations [][]byte) (CertifyFunc, error)
+}
+
+// CertifyFunc checks a block's certificate against the members at its height.
+type CertifyFunc func(*block.Header, block.Certificate) error
+
+// AuditAcross is Audit for a ledger whose members may have changed.
+func (l *Ledger) AuditAcross(s *Signers, progress func(height, of uint64)) (Report, error) {
+	m, err := l.Membership()
+	if err != nil {
+		return Report{}, err
+	}
+	if len(m.Generations) == 0 || s.Across == nil {
+		return l.Audit(s.N, s.F, s.Verify, progress)
+	}
+	certify, err := s.Across(m.Generations)
+	if err != nil {
+		return Report{}, corrupt("the generations in "+l.dir, err)
+	}
+	return l.audit(certify, progress)
 }
 
 // adopt takes over a folder that somebody else may have written. The owner
@@ -86,11 +108,11 @@ func (w *watermark) lower(height uint64) error {
 
 func (l *Ledger) auditCopy() error {
 	s, head := l.options.Signers, l.State().Head
-	if s == nil || head.Height == 0 {
+	if s == nil || head.Height == 0 && l.members.generations == 0 {
 		return nil
 	}
 	l.options.Logger.Info("auditing the data folder before rejoining", "height", head.Height)
-	if _, err := l.Audit(s.N, s.F, s.Verify, nil); err != nil {
+	if _, err := l.AuditAcross(s, nil); err != nil {
 		return fmt.Errorf("%s fails its audit: %w", l.dir, err)
 	}
 	return nil
@@ -107,7 +129,8 @@ func (l *Ledger) changeOwner() error {
 	v := l.view.Load()
 	b.deleteRange(blockKey(0, 0), blockKey(v.firstHeader, 0))
 	b.deleteAbove(&v.Head)
-	l.journal.drop(b, ^uint64(0))
-	b.set(keyOwner, owner{l.options.Cluster, l.options.Replica}.append(nil))
+	l.dropPromises(b)
+	b.delete(keyTracked)
+	l.putOwner(b)
 	return l.commit(b, true)
 }

@@ -12,6 +12,17 @@ type Update struct {
 	Blocks       []*block.Block      // the next blocks, in order
 	Certificates []HeightCertificate // for blocks stored earlier or in this update
 	Stable       uint64              // gives up the journal up to here; never goes back
+	Sync         bool                // makes the update durable even without a block
+
+	// The rest is kept for Ledger.Membership. An update with Promise or Generations
+	// is durable on return, and first raises the folder to format 2.
+
+	Membership []byte  // the state of the changes after the last block; nil if it is as before
+	Promise    *uint64 // the log index of a change that this replica has approved
+	// Generations follow those that are stored. They drop the whole journal, the
+	// state and the promise, also this update's.
+	Generations [][]byte
+	Overlap     uint64 // with Generations, replaces Options.Overlap for good
 }
 
 // HeightCertificate is the certificate of the block at a height.
@@ -31,6 +42,10 @@ const blockOverhead = 320
 func (l *Ledger) Apply(u Update) error {
 	l.applying.Lock()
 	defer l.applying.Unlock()
+	if u.pledges() {
+		l.journal.mu.Lock()
+		defer l.journal.mu.Unlock()
+	}
 	if err := l.enterToWrite(); err != nil {
 		return err
 	}
@@ -48,16 +63,20 @@ func (l *Ledger) Apply(u Update) error {
 	for i, blk := range u.Blocks {
 		l.putBlock(b, &next, blk, bodies[i])
 	}
+	l.putMembers(b, &u, &l.view.Load().Head, &next.Head)
 	next.Stable = max(next.Stable, u.Stable)
 	b.set(keyProgress, next.appendProgress(nil))
 	if err := l.fail(l.syncStreams()); err != nil {
 		return err
 	}
-	if err := l.commit(b, len(u.Blocks) > 0); err != nil {
+	if err := l.commit(b, len(u.Blocks) > 0 || u.Sync || u.pledges()); err != nil {
 		return err
 	}
 	l.publish(next)
 	l.mark.raise(next.Head.Height, 0)
+	if u.pledges() {
+		l.mark.raise(0, l.journal.commits)
+	}
 	return l.fail(l.prune())
 }
 

@@ -22,10 +22,9 @@ type Report struct {
 }
 
 type auditor struct {
-	ledger *Ledger
-	view   *view
-	n, f   int
-	verify block.VerifyFunc
+	ledger  *Ledger
+	view    *view
+	certify CertifyFunc
 
 	parent block.Header // the last block checked
 	hashed []block.ID
@@ -37,8 +36,12 @@ type auditor struct {
 // cluster of n replicas that tolerates f. Then it reads the journal. The error
 // wraps ErrCorrupt and names the first bad height. Progress may be nil.
 func (l *Ledger) Audit(n, f int, verify block.VerifyFunc, progress func(height, of uint64)) (Report, error) {
+	return l.audit(func(h *block.Header, c block.Certificate) error { return c.Verify(l.options.Cluster, h, n, f, verify) }, progress)
+}
+
+func (l *Ledger) audit(certify CertifyFunc, progress func(height, of uint64)) (Report, error) {
 	v := l.view.Load()
-	a := auditor{ledger: l, view: v, n: n, f: f, verify: verify, parent: block.Genesis(l.options.Cluster)}
+	a := auditor{ledger: l, view: v, certify: certify, parent: block.Genesis(l.options.Cluster)}
 	a.report = Report{FirstHeight: v.FirstHeight, HeadHash: a.parent.Hash()}
 	for height := v.firstHeader; height <= v.Head.Height; height++ {
 		if err := a.check(height); err != nil {
@@ -92,7 +95,7 @@ func (a *auditor) checkHeader(h *block.Header, certificate block.Certificate) er
 	if certificate == nil {
 		return nil // Header lets that pass only above Certified
 	}
-	return certificate.Verify(a.ledger.options.Cluster, h, a.n, a.f, a.verify)
+	return a.certify(h, certificate)
 }
 
 func (a *auditor) checkContent(h *block.Header) error {

@@ -19,7 +19,10 @@ import (
 )
 
 const (
-	formatVersion = 1
+	// A folder stays in the first format until it takes part in a change of members.
+	firstFormat   = 1
+	membersFormat = 2
+	formatVersion = membersFormat // the newest that can be read
 	formatPrefix  = "mib ledger format "
 
 	// The version is also outside Pebble, because a newer Pebble's files might
@@ -36,8 +39,8 @@ const (
 
 // newLedger fills in defaults. It opens nothing.
 func newLedger(dir string, o Options) (*Ledger, error) {
-	if o.Replica < 0 || o.Replica >= maxReplicas {
-		return nil, fmt.Errorf("ledger: replica %d is not between 0 and %d", o.Replica, maxReplicas-1)
+	if o.Replica < noReplica || o.Replica >= maxReplicas {
+		return nil, fmt.Errorf("ledger: replica %d is not between -1 and %d", o.Replica, maxReplicas-1)
 	}
 	if o.RetainBytes < 0 || o.MemoryBytes < 0 {
 		return nil, errors.New("ledger: RetainBytes and MemoryBytes cannot be negative")
@@ -90,15 +93,22 @@ func (l *Ledger) readStart(name string, limit int64) ([]byte, error) {
 	return data, errors.Join(err, file.Close())
 }
 
-// checkFormat refuses a folder that this program cannot read, without changing it.
-func (l *Ledger) checkFormat() error {
+func (l *Ledger) readFormat() (version uint64, err error) {
 	data, err := l.readStart(formatFile, 256)
-	var version uint64
 	if err == nil {
 		version, err = parseFormat(data)
 	}
 	if err != nil {
-		return unreadable(l.path(formatFile), err)
+		return 0, unreadable(l.path(formatFile), err)
+	}
+	return version, nil
+}
+
+// checkFormat refuses a folder that this program cannot read, without changing it.
+func (l *Ledger) checkFormat() error {
+	version, err := l.readFormat()
+	if err != nil {
+		return err
 	}
 	if version > formatVersion {
 		return fmt.Errorf("%w: %s has format %d and this program reads format %d; upgrade mib",
@@ -159,7 +169,7 @@ func (l *Ledger) create() error {
 		disk.MkdirAll(l.path(bodiesDir), 0o700),
 		disk.MkdirAll(l.path(idsDir), 0o700),
 		disk.MkdirAll(l.path(journalDir), 0o700),
-		l.writeFile(formatFile, fmt.Appendf(nil, "%s%d\n", formatPrefix, formatVersion)),
+		l.writeFile(formatFile, fmt.Appendf(nil, "%s%d\n", formatPrefix, firstFormat)),
 		l.writeFile(watermarkFile, appendWatermark(nil, 0, 0)),
 	)
 	if err == nil {
@@ -197,7 +207,7 @@ func (l *Ledger) createStore() error {
 	}
 	empty := view{State: State{FirstHeight: 1}, firstHeader: 1}
 	b := &batch{inner: db.NewBatch()}
-	b.set(keyOwner, owner{l.options.Cluster, l.options.Replica}.append(nil))
+	l.putOwner(b)
 	b.set(keyProgress, empty.appendProgress(nil))
 	b.set(keyCommits, appendNumbers(nil, 0))
 	err = l.commit(b, true)

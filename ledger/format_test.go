@@ -14,7 +14,7 @@ import (
 
 const fixture = "testdata/format1.zip"
 
-var writeFixture = flag.Bool("write-fixture", false, "write "+fixture+", which must not exist")
+var writeFixture = flag.Bool("write-fixture", false, "write the fixtures of the tests that run, which must not exist")
 
 // The fixture holds every kind of record, in tables, the log and segments.
 func TestOpensFormat1(t *testing.T) {
@@ -24,17 +24,21 @@ func TestOpensFormat1(t *testing.T) {
 	if *writeFixture {
 		makeFixture(t, blocks, journal)
 	}
-	archive, err := zip.OpenReader(fixture)
-	must(t, err)
-	dir := t.TempDir()
-	must(t, errors.Join(os.CopyFS(dir, archive), archive.Close()))
-	l := open(t, dir, testOptions(nil))
+	l := open(t, unzipFolder(t, fixture), testOptions(nil))
 	if want := (State{Head: blocks[3].Header, Certified: 4, Stable: 3, FirstHeight: 1}); l.State() != want {
 		t.Fatalf("%+v", l.State())
 	}
 	journal.check(t, l)
 	must(t, l.Apply(stableAtOnce(c.add(1025, 28))))
 	c.check(t, l)
+}
+
+func unzipFolder(t *testing.T, path string) (dir string) {
+	archive, err := zip.OpenReader(path)
+	must(t, err)
+	dir = t.TempDir()
+	must(t, errors.Join(os.CopyFS(dir, archive), archive.Close()))
+	return dir
 }
 
 func makeFixture(t *testing.T, blocks []*block.Block, journal records) {
@@ -48,7 +52,11 @@ func makeFixture(t *testing.T, blocks []*block.Block, journal records) {
 		}
 		must(t, errors.Join(l.Apply(u), b.Commit(), l.Close()))
 	}
-	file, err := os.OpenFile(fixture, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	zipFolder(t, dir, fixture)
+}
+
+func zipFolder(t *testing.T, dir, path string) {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	must(t, err)
 	archive := zip.NewWriter(file)
 	must(t, errors.Join(archive.AddFS(os.DirFS(dir)), archive.Close(), file.Close()))

@@ -37,8 +37,11 @@ import (
 // Options says whose ledger it is and what it may use.
 type Options struct {
 	Cluster block.Hash
-	Replica int
-	FS      vfs.FS // nil is the disk
+	Replica int // -1 for a member that was not among the first
+	// Identities are the replica's public signing keys, if it knows them: the present
+	// one and any next. A folder that has seen one of them is this replica's own.
+	Identities [2][32]byte
+	FS         vfs.FS // nil is the disk
 
 	// Adopt accepts a copy of another replica's folder and drops its journal. Whoever
 	// owns the folder, it drops the blocks that have no certificate, and audits the
@@ -100,6 +103,7 @@ type Ledger struct {
 	applying    sync.Mutex // guards the streams' writers and the publishing of views
 	bodies, ids stream
 	staging     staging
+	members     members
 
 	journal  journal
 	damage   damageLog

@@ -126,8 +126,8 @@ func TestOpenRefusesByName(t *testing.T) {
 	wantError(t, refusal(dir, Options{Cluster: block.Hash{9}, Replica: 2, Adopt: true}), ErrForeign, "another cluster")
 	wantError(t, refusal(dir, Options{Cluster: testCluster, Replica: 3}), ErrForeign, "replica 2", "--rejoin")
 	must(t, refusal(dir, o))
-	must(t, os.WriteFile(filepath.Join(dir, formatFile), []byte(formatPrefix+"2\nmore"), 0o600))
-	wantError(t, refusal(dir, o), ErrNewerFormat, "format 2", "upgrade")
+	must(t, os.WriteFile(filepath.Join(dir, formatFile), []byte(formatPrefix+"3\nmore"), 0o600))
+	wantError(t, refusal(dir, o), ErrNewerFormat, "format 3", "upgrade")
 	wantError(t, Create(dir, o), ErrNewerFormat)
 }
 

@@ -3,7 +3,6 @@ package ledger
 import (
 	"cmp"
 	"errors"
-	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -64,7 +63,11 @@ func (l *Ledger) load() error {
 	if err := l.openStore(trimming > 0); err != nil {
 		return err
 	}
-	if _, err := l.checkOwner(); err != nil {
+	foreign, err := l.checkOwner()
+	if err == nil {
+		err = l.loadMembers()
+	}
+	if err != nil {
 		return err
 	}
 	head, err := l.loadView()
@@ -81,6 +84,9 @@ func (l *Ledger) load() error {
 	if l.options.ReadOnly {
 		return l.hideBelow(trimming)
 	}
+	if !foreign {
+		l.guard.Fail(l.refreshOwner())
+	}
 	return l.fail(l.sweep(&head))
 }
 
@@ -96,26 +102,6 @@ func (l *Ledger) openStore(trimming bool) (err error) {
 		return unreadable(l.path(storeDir), err)
 	}
 	return nil
-}
-
-func (l *Ledger) checkOwner() (foreign bool, err error) {
-	var found owner
-	err = l.get(keyOwner, func(value []byte) (err error) {
-		found, err = parseOwner(value)
-		return err
-	})
-	o := &l.options
-	switch {
-	case err != nil:
-		return false, unreadable("the owner of "+l.dir, err)
-	case found.cluster != o.Cluster:
-		return false, fmt.Errorf("%w: %s belongs to another cluster (%x, not %x); use this cluster's data folder, or restore the cluster.toml that it was made with",
-			ErrForeign, l.dir, found.cluster[:8], o.Cluster[:8])
-	case found.replica != o.Replica && !o.Adopt:
-		return false, fmt.Errorf("%w: %s belongs to replica %d, not %d; if it was copied to replace a lost disk, start once with --rejoin",
-			ErrForeign, l.dir, found.replica, o.Replica)
-	}
-	return found.replica != o.Replica, nil
 }
 
 // loadView restores the view and returns the newest entry.

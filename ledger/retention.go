@@ -28,7 +28,7 @@ func (l *Ledger) prune() error {
 // is due and worth a step.
 func (l *Ledger) pruneTarget(v *view) uint64 {
 	closed := min(v.Stable, v.Certified)
-	from, limit := v.FirstHeight, min(closed+1-min(closed, l.options.Overlap), v.Head.Height)
+	from, limit := v.FirstHeight, min(closed+1-min(closed, l.members.overlap), v.Head.Height)
 	if l.options.RetainBytes == 0 || from >= limit {
 		return from
 	}
