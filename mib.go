@@ -59,7 +59,7 @@ func Start(dir string, o Options) (*Replica, error) {
 	}
 	r.pipeline, err = pipeline.Start(pipeline.Config{
 		Replica: settings, Rejoin: o.Rejoin, Misbehave: o.Misbehave, Adversary: labAdversary{}, Logger: o.Logger,
-		Snapshots: r.applier.snapshots(),
+		Snapshots: r.applier.snapshots(), PreferBlocks: o.Application != nil,
 	})
 	if err != nil {
 		return nil, err

@@ -16,6 +16,7 @@ type (
 		upTo   uint64
 	}
 	ledgerGroup struct {
+		steps  []func() error // of a checkpoint, which go before the writes
 		writes ledger.Update
 		upTo   uint64
 	}
@@ -57,7 +58,7 @@ func newDisk(l *ledger.Ledger, results *inbox, t *timings) *disk {
 		setStage(stageLabels[core.StageCommit])
 		for g := range d.toLedger {
 			d.storing.start()
-			err := l.Apply(g.writes)
+			err := g.apply(l)
 			d.storing.stop()
 			results.post(func(m *mail) { m.stored, m.err = g.upTo, firstError(m.err, err) })
 		}
@@ -84,6 +85,12 @@ func (d *disk) Journal(epoch uint64, head, body []byte) {
 
 // Store implements core.Disk.
 func (d *disk) Store(w core.Write) {
+	d.update.upTo++
+	d.updateDirty = true
+	if w.List != nil || w.Install {
+		d.storeSkip(w)
+		return
+	}
 	u := &d.update.writes
 	if w.Block != nil {
 		u.Blocks = append(u.Blocks, w.Block)
@@ -92,8 +99,6 @@ func (d *disk) Store(w core.Write) {
 		u.Certificates = append(u.Certificates, ledger.HeightCertificate{Height: w.Height, Certificate: w.Certificate})
 	}
 	u.Stable = max(u.Stable, w.Stable)
-	d.update.upTo++
-	d.updateDirty = true
 }
 
 // Header implements core.Disk.
@@ -120,7 +125,7 @@ func (d *disk) report(c *core.Core, m *mail) {
 func (d *disk) flush(syncWanted uint64) {
 	if d.updateDirty && !d.ledgerBusy {
 		d.toLedger <- d.update
-		d.update.writes, d.updateDirty, d.ledgerBusy = ledger.Update{}, false, true
+		d.update, d.updateDirty, d.ledgerBusy = ledgerGroup{upTo: d.update.upTo}, false, true
 	}
 	if syncWanted > d.journalGiven && !d.journalBusy {
 		d.journalGiven = d.journal.upTo

@@ -55,7 +55,7 @@ func (r *Replica) loadWindow(size int) (gaps []ledger.Gap, err error) {
 		return nil, err
 	}
 	head := r.ledger.State().Head
-	start := head.End() - min(head.End(), uint64(size))
+	start := max(head.End()-min(head.End(), uint64(size)), r.ledger.FirstID())
 	r.window.Reset(start)
 	gaps, err = r.ledger.IntactIDs(uint64(size), func(first uint64, ids []block.ID) {
 		r.window.Pad(first)

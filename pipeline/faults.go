@@ -69,9 +69,10 @@ func (r *Replica) raiseAlarms() {
 	a := &r.alarms
 	catchingUp, stranded := r.core.Lag()
 	if stranded && !a.stranded {
-		r.log.Error("the peers no longer retain the blocks that this replica lacks: " +
-			"stop it, replace its data folder with a copy of a stopped peer's, and start it with --rejoin")
+		r.log.Error(strandedReason)
 	}
+	r.logSync()
+	r.logRollback()
 	a.stranded = stranded
 	// A replica at the edge would otherwise fill the log.
 	if now := r.now(); catchingUp != a.catchingUp && now-a.checkedAt >= time.Second {

@@ -24,6 +24,9 @@ type Config struct {
 	// Rejoin starts a replica whose data folder is lost, or is a copy of a
 	// peer's. It counts among the f faulty until the open epochs have passed.
 	Rejoin bool
+	// PreferBlocks makes a replica that has fallen below what its peers retain skip as
+	// little of the log as it can. One that retains everything always does.
+	PreferBlocks bool
 	// Misbehave names a Byzantine behaviour, for tests, which Adversary carries out.
 	Misbehave string
 	Adversary Adversary
@@ -50,6 +53,7 @@ type Replica struct {
 	faults   *faultLog
 	waiters  waiters
 	alarms   alarms
+	syncLog  syncLog
 	reported map[string]string // reasons by state, from Report
 	stopped  bool
 
@@ -102,7 +106,11 @@ func (r *Replica) Find(ctx context.Context, id block.ID) (Position, bool, error)
 	}
 	index, found := r.core.Find(&id)
 	whole := r.core.WindowWhole()
+	syncing := !whole && r.core.Stats().Syncing
 	r.mu.Unlock()
+	if !found && syncing {
+		return Position{}, false, ErrSyncing
+	}
 	if !found && !whole {
 		return Position{}, false, errWindowGap
 	}

@@ -88,6 +88,7 @@ func (r *Replica) recover(c Config, b budget) error {
 	cfg := coreConfig(c.Replica, b)
 	cfg.Suite = r.links.founder.suite(c.Replica)
 	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
+	cfg.Rejoin, cfg.PreferBlocks = c.Rejoin, c.PreferBlocks || c.Replica.RetainMB == 0
 	if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
 		return err
 	}
@@ -99,7 +100,9 @@ func (r *Replica) recover(c Config, b budget) error {
 	}
 	r.network = cfg.Network
 	state := r.ledger.State()
-	r.core, err = core.New(cfg, core.Ledger{Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight})
+	r.core, err = core.New(cfg, core.Ledger{
+		Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight, FirstID: r.ledger.FirstID(),
+	})
 	if err != nil {
 		return err
 	}

@@ -26,6 +26,7 @@ var hindrances = []hindrance{
 	{"disk_hung", whyDiskHung},
 	{"stranded", whyStranded},
 	{"no_quorum", whyNoQuorum},
+	{"syncing", whySyncing},
 	{"catching_up", whyCatchingUp},
 	{"stalled", whyStalled},
 }
@@ -66,11 +67,14 @@ func whyStopped(r *Replica, _ *Stats) string {
 	return "the replica has stopped; its log has the cause"
 }
 
+const strandedReason = "the peers no longer retain the blocks that this replica lacks, and too few of them can serve a checkpoint; " +
+	"start or upgrade them, or else copy a stopped peer's data folder and start with --rejoin"
+
 func whyStranded(_ *Replica, s *Stats) string {
 	if !s.Stranded {
 		return ""
 	}
-	return "the peers no longer retain the blocks that this replica lacks; copy a peer's data folder and start with --rejoin"
+	return strandedReason
 }
 
 func whyNoQuorum(r *Replica, s *Stats) string {

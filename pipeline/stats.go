@@ -21,7 +21,8 @@ type Stats struct {
 	Stable     uint64 // epochs up to here are closed
 	OpenEpochs int
 	CatchingUp bool // f+1 peers are beyond this replica's window
-	// Stranded is set while the peers no longer retain the blocks it lacks.
+	// Stranded is set while the peers no longer retain the blocks it lacks, and
+	// cannot serve a checkpoint either.
 	Stranded bool
 
 	OneStepDecisions  uint64
@@ -44,6 +45,7 @@ type Stats struct {
 	QueuedBlocks      int
 
 	Storage StorageStats
+	Sync    SyncStats
 
 	Origins []OriginStats // by replica, this one included
 	Stages  []StageStats
@@ -103,7 +105,7 @@ func (r *Replica) Stats() Stats {
 		Stages: r.timings.snapshot(), Peers: make([]PeerStats, len(r.faults.peers)),
 	}
 	s.CatchingUp, s.Stranded = r.core.Lag()
-	s.CatchingUp = s.CatchingUp || !r.core.WindowWhole()
+	s.Sync = r.syncStats(&c)
 	s.Storage = r.storageStats()
 	for i := range s.Peers {
 		counts := r.core.PeerCounts(i)

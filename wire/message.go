@@ -98,6 +98,10 @@ var shapes = [256]shape{
 	KindBlocks:        {name: "BLOCKS", maxBody: maxBody},
 	KindProposal:      {name: "PROPOSAL", maxBody: maxBody},
 
+	KindFetchIDs:  {name: "FETCH-IDS", round: true},
+	KindIDs:       {name: "IDS", maxBody: maxBody},
+	KindYouSigned: {name: "YOU-SIGNED", minBody: 96, maxBody: 96},
+
 	KindSnapshots: {name: "SNAPSHOTS", maxBody: 48 << 10},
 	KindGetChunk:  {name: "GET-CHUNK", round: true, minProof: RootSize, maxProof: RootSize},
 	KindChunk:     {name: "CHUNK", round: true, minProof: RootSize, maxProof: RootSize, minBody: 1, maxBody: 1 << 20},

@@ -83,6 +83,8 @@ func (s *service) explain(err error) *refusal {
 		return errMempoolFull
 	case errors.Is(err, pipeline.ErrStopped), errors.Is(err, ledger.ErrClosed), errors.Is(err, context.Canceled):
 		return errStopping
+	case errors.Is(err, pipeline.ErrSyncing):
+		return refuse(http.StatusServiceUnavailable, "%v", err)
 	case errors.Is(err, ErrNotAdmitted):
 		return refuse(http.StatusBadRequest, "%v", err).withCode(types.CodeNotAdmitted)
 	case errors.Is(err, block.ErrTooManyTxs):

@@ -79,9 +79,13 @@ func splitBlock(b *block.Block, data []byte) (body, rest []byte, err error) {
 	return data[:size], data[size:], nil
 }
 
+func (c *Core) certifies(h *block.Header, certificate block.Certificate) error {
+	return certificate.Verify(c.cfg.Cluster, h, c.cfg.N, c.cfg.F, c.cfg.Suite.Verify)
+}
+
 // verifyBlock checks the certificate and the body, and fills in the IDs.
 func (c *Core) verifyBlock(b *block.Block, body []byte) error {
-	if err := b.Certificate.Verify(c.cfg.Cluster, &b.Header, c.cfg.N, c.cfg.F, c.cfg.Suite.Verify); err != nil {
+	if err := c.certifies(&b.Header, b.Certificate); err != nil {
 		return err
 	}
 	txs, err := block.CountTxs(body, int(b.Header.Count))

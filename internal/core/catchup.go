@@ -54,6 +54,8 @@ type catchUp struct {
 	blockBytes int           // a guess at the next blocks' size; 0 if there is none
 	replyTime  time.Duration // a moving average
 	nextPeer   int
+	// Of all the fetched blocks that have been appended.
+	adoptedBytes uint64
 	// The certified height at which a peer was first seen to offer more, and when.
 	stuckAt    uint64
 	stuckSince time.Duration
@@ -61,7 +63,7 @@ type catchUp struct {
 
 // fetch asks peers for the blocks that this replica lacks.
 func (c *Core) fetch() {
-	if !c.behind() {
+	if c.skipping.sync != nil || !c.behind() {
 		return
 	}
 	for pending := c.expireRequests(); pending < maxRequests && c.store.bytes < c.cfg.FetchBytes; pending++ {
@@ -74,7 +76,7 @@ func (c *Core) fetch() {
 		if ahead > 0 && (ahead >= maxLookout || c.catchUp.readyBytes+c.store.bytes+pending*c.catchUp.blockBytes >= c.cfg.FetchBytes) {
 			return
 		}
-		if !c.ask(first) {
+		if !c.ask(first, c.catchUp.blocksPerRequest()) {
 			return
 		}
 	}
@@ -129,7 +131,7 @@ func (c *Core) covered(height uint64) bool {
 }
 
 // ask sends a request to the next free peer that claims to have a height.
-func (c *Core) ask(first uint64) bool {
+func (c *Core) ask(first, most uint64) bool {
 	u := &c.catchUp
 	for range c.peers {
 		u.nextPeer = (u.nextPeer + 1) % c.cfg.N
@@ -138,7 +140,7 @@ func (c *Core) ask(first uint64) bool {
 			continue
 		}
 		count := uint64(1)
-		for most := u.blocksPerRequest(); count < most && first+count <= p.status.Certified && !c.covered(first+count); {
+		for count < most && first+count <= p.status.Certified && !c.covered(first+count) {
 			count++
 		}
 		if r := (request{state: asked, first: first, end: first + count, askedAt: c.now}); c.sendRequest(u.nextPeer, &r) {
@@ -204,6 +206,7 @@ func (c *Core) onBlocks(from int, m *wire.Message, frame *wire.Buffer) {
 func (c *Core) holdFetched(blocks []*heldBlock) {
 	u := &c.catchUp
 	for _, b := range blocks {
+		c.inspectCertificate(&b.Block)
 		if height := b.Header.Height; height <= c.certified || u.ready[height] != nil {
 			c.release(b.content)
 		} else {
@@ -216,7 +219,7 @@ func (c *Core) holdFetched(blocks []*heldBlock) {
 // adoptFetched appends the fetched blocks that are next in line.
 func (c *Core) adoptFetched() {
 	u := &c.catchUp
-	for b := u.ready[c.certified+1]; b != nil && c.err == nil; b = u.ready[c.certified+1] {
+	for b := u.ready[c.certified+1]; b != nil && c.err == nil && c.skipping.sync == nil; b = u.ready[c.certified+1] {
 		c.adopt(b)
 	}
 }
@@ -240,6 +243,7 @@ func (c *Core) adopt(b *heldBlock) {
 		c.catchUp.takeFetched(h.Height)
 		c.certified = h.Height
 		c.stats.FetchedBlocks++
+		c.catchUp.adoptedBytes += uint64(b.bytes)
 		c.cfg.Window.Append(b.IDs)
 		c.pool.Commit(b.IDs, mempool.Position{Index: h.FirstIndex, Height: h.Height}, mempool.Unknown)
 		c.extend(b, 0)
@@ -252,21 +256,8 @@ func (c *Core) adopt(b *heldBlock) {
 // farBehind reports whether the peers have dropped the epochs that come next.
 func (c *Core) farBehind() bool { return c.ranks.height > c.tip.Height+uint64(c.cfg.Overlap) }
 
-// Lag reports whether the replica is catching up, and whether it cannot because
-// its peers have pruned what it lacks.
-func (c *Core) Lag() (catchingUp, stranded bool) { return c.farBehind(), c.stranded() }
-
-// stranded reports whether the next block is below what the peers retain.
-func (c *Core) stranded() bool {
-	pruned := 0
-	for i := range c.peers {
-		p := &c.peers[i]
-		if p.request.pending() {
-			return false
-		}
-		if p.status.Oldest > c.certified+1 {
-			pruned++
-		}
-	}
-	return pruned >= c.q.OneCorrect()
+// Lag reports whether the replica is catching up, and whether it cannot because its
+// peers have pruned what it lacks and none can serve a checkpoint.
+func (c *Core) Lag() (catchingUp, stranded bool) {
+	return c.farBehind() || c.belowPeers() || !c.WindowWhole(), c.skipping.stranded
 }

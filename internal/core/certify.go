@@ -9,13 +9,14 @@ import (
 // seal gathers the signatures of one block.
 type seal struct {
 	hash       block.Hash
+	firstIndex uint64
 	message    []byte
 	signatures block.Certificate
 }
 
 func (c *Core) newSeal(h *block.Header) seal {
 	hash := h.Hash()
-	return seal{hash: hash, message: block.SigningMessage(c.cfg.Cluster, h.Height, hash)}
+	return seal{hash: hash, firstIndex: h.FirstIndex, message: block.SigningMessage(c.cfg.Cluster, h.Height, hash)}
 }
 
 // sign announces a block that has been synced.
@@ -25,12 +26,14 @@ func (c *Core) sign(h *block.Header) {
 	}
 	s := &c.unsealed[h.Height-c.certified-1]
 	signature := c.cfg.Suite.Sign(s.message)
+	c.noteOwnSignature(h.Height)
 	s.signatures = append(s.signatures, block.Signature{Replica: c.cfg.Self, Bytes: signature})
 	c.postToAll(c.open(h.Height), wire.Message{Kind: wire.KindSignature, Body: signature[:]})
 }
 
-func (c *Core) onSignature(e *epoch, from int, signature []byte) {
-	if e.number > c.certified {
+func (c *Core) onSignature(from int, height uint64, signature []byte) {
+	c.keepSignature(from, height, [64]byte(signature))
+	if e := c.admitted(from, height); e != nil && height > c.certified {
 		e.signatures.put(from, signature)
 	}
 }

@@ -82,6 +82,7 @@ func (a *assembly) addRun(run []byte) {
 // transactions have been through the window and the mempool.
 func (c *Core) extend(b *heldBlock, after uint64) {
 	c.tip, c.pace.blockAt = b.Header, c.now
+	c.noteTip()
 	c.creditRejected(&b.Header)
 	c.creditService(b.bytes)
 	accepted := b.Header.Accepted.Count()

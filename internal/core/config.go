@@ -33,6 +33,10 @@ type Config struct {
 	FetchBytes     int           // fetched blocks held in memory
 	UnvouchedBytes int           // shards held under roots that may be made up
 	NoHandOver     bool          // no peer is ever given a client's transactions
+	// PreferBlocks skips no more of the log than it must, however long fetching takes.
+	PreferBlocks bool
+	// Rejoin says that the ledger is known to be lost or copied, so no rollback is reported.
+	Rejoin bool
 
 	Suite  threshold.Suite
 	Window *window.Window // the IDs up to the ledger's head; the core adds to it
@@ -63,6 +67,9 @@ type Disk interface {
 	// transactions. Jobs call them, from any goroutine.
 	Header(height uint64) (block.Header, block.Certificate, error)
 	Body(height uint64) (*wire.Buffer, error)
+	// IDsFrom reads, without its body, the first block that has a retained ID at or
+	// after a log index. Jobs call it too.
+	IDsFrom(index uint64) (*block.Block, error)
 	// Repair durably rewrites a damaged block from a verified copy, which may lack
 	// its body. A job calls it. See Core.SetDamaged.
 	Repair(*block.Block) error
@@ -76,6 +83,13 @@ type Write struct {
 	Height      uint64       // of Certificate
 	Certificate block.Certificate
 	Stable      uint64 // the journal up to here may go
+
+	// List is a block without its body, staged for a checkpoint. One that does not
+	// follow the list or the certified block before it starts the run afresh.
+	List *block.Block
+	// Install has the ledger skip to Block, all at once. It keeps the IDs that lead up
+	// to that block without a gap, and the journal from its epoch on.
+	Install bool
 }
 
 // Host is the rest of the driver.

@@ -43,6 +43,8 @@ type Core struct {
 	catchUp  catchUp
 	repair   repair
 	gaps     gaps
+	skipping skipping
+	rollback rollback
 	spareIDs [][]block.ID
 	granted  int64 // of allowance, to each peer
 	sendDue  bool
@@ -65,8 +67,8 @@ func (c *Core) Submit(t *mempool.Ticket) {
 }
 
 func (c *Core) admit(t *mempool.Ticket) {
-	if c.gaps.open {
-		c.gaps.parked = append(c.gaps.parked, t)
+	if !c.WindowWhole() {
+		c.park(t)
 		return
 	}
 	c.pool.Admit(t)
@@ -89,15 +91,19 @@ func (c *Core) Flush() time.Duration {
 	c.rankPeers()
 	c.certify()
 	c.adoptFetched()
+	c.skip()
 	c.closeGaps()
 	c.advanceEpochs()
 	c.fetch()
 	c.askForRepairs()
 	c.stabilize()
-	c.propose()
+	if c.takesPart() {
+		c.propose()
+	}
 	c.handOver()
 	c.recoverShed()
 	c.serve()
+	c.serveLists()
 	c.snapshots.flush()
 	c.flushJournal()
 	c.flushWrites()

@@ -26,7 +26,17 @@ func (c *Core) MissIDs(height, end uint64) {
 }
 
 // WindowWhole reports whether the duplicate window can be relied on.
-func (c *Core) WindowWhole() bool { return !c.gaps.open }
+func (c *Core) WindowWhole() bool { return !c.gaps.open && c.takesPart() }
+
+// park holds a ticket until the window is whole. The log may move on by more than
+// the window meanwhile, so the ticket has to know when it came.
+func (c *Core) park(t *mempool.Ticket) {
+	if t.Since == nil {
+		since := c.knownEnd()
+		t.Since = &since
+	}
+	c.gaps.parked = append(c.gaps.parked, t)
+}
 
 func (c *Core) fillGap(b *block.Block) {
 	g := &c.gaps
@@ -39,7 +49,7 @@ func (c *Core) fillGap(b *block.Block) {
 // closeGaps goes back to work once each gap is filled or has left the window.
 func (c *Core) closeGaps() {
 	g := &c.gaps
-	if !g.open {
+	if !g.open && len(g.parked) == 0 || !c.takesPart() {
 		return
 	}
 	for len(g.ends) > 0 && g.ends[0]+uint64(c.cfg.DuplicateWindow) <= c.cfg.Window.Next() {
@@ -48,7 +58,9 @@ func (c *Core) closeGaps() {
 	if len(g.heights) > 0 {
 		return
 	}
-	c.cfg.Window.Relink()
+	if g.open {
+		c.cfg.Window.Relink()
+	}
 	parked := g.parked
 	*g = gaps{}
 	for _, t := range parked {

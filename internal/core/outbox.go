@@ -92,12 +92,12 @@ func (c *Core) transmit() {
 		return
 	}
 	c.sendDue = false
-	waiting := false
+	waiting, speaking := false, c.takesPart()
 	for to := range c.peers {
 		p := &c.peers[to]
 		p.written = false
 		for _, e := range c.epochs {
-			if p.present() && e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
+			if speaking && p.present() && e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
 				c.transmitVotes(&e.outbox, to)
 				c.transmitShards(&e.outbox, to)
 			}

@@ -27,6 +27,8 @@ type peer struct {
 	counts     PeerCounts
 	request    request
 	service    service
+	lists      listService
+	signed     signed
 
 	notBefore time.Duration // do not fetch from it earlier
 }
@@ -53,6 +55,8 @@ func (c *Core) Disconnected(replica int) {
 	p.connected, p.heard, p.told, p.full = false, false, false, [wire.LaneCount]bool{}
 	p.request.abandon()
 	p.service.abandon()
+	p.lists.abandon()
+	c.skipping.lists.Disconnected(replica)
 	c.snapshots.disconnected(replica)
 	c.ranks.stale, c.sendDue = true, true
 }
@@ -69,6 +73,12 @@ func (c *Core) PeerHeight(replica int) uint64 { return c.peers[replica].status.H
 // onStatus keeps the highest of each claim, as frames may overtake each other.
 func (c *Core) onStatus(from int, s wire.Status) {
 	p := &c.peers[from]
+	if !p.heard {
+		c.showSignature(from, s.Height)
+	}
+	if s.Oldest > p.status.Certified+1 {
+		p.service.servedUpTo = 0 // it has skipped, and may have looked further ahead for that
+	}
 	p.heard = true
 	p.status = wire.Status{
 		Height: max(s.Height, p.status.Height), Certified: max(s.Certified, p.status.Certified),

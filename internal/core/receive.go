@@ -11,7 +11,7 @@ import (
 func (c *Core) MaxFrames() (limits [wire.LaneCount]int) {
 	limits[wire.LaneVotes] = 2 * packetBytes
 	limits[wire.LaneShards] = 2*wire.MaxHeadSize + max(c.code.MaxShard(), c.cfg.MaxBatch.Bytes)
-	perBlock := block.HeaderSize + 128*(c.cfg.N+1) + c.cfg.N*c.cfg.MaxBatch.Bytes
+	perBlock := block.HeaderSize + 128*(c.cfg.N+1) + c.cfg.N*max(c.cfg.MaxBatch.Bytes, c.cfg.MaxBatch.Txs*len(block.ID{}))
 	limits[wire.LaneBlocks] = wire.MaxHeadSize + replyBytes + perBlock
 	return limits
 }
@@ -62,6 +62,16 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 		c.onHandOver(from, m.HandOver())
 	case wire.KindFetch:
 		c.onFetch(from, m.Epoch, m.Round)
+	case wire.KindFetchIDs:
+		c.onFetchIDs(from, m.Epoch, m.Round)
+	case wire.KindIDs:
+		if !c.skipping.lists.Receive(from, m) {
+			c.spend(from, int64(len(m.Body)))
+		}
+	case wire.KindYouSigned:
+		c.onYouSigned(from, m)
+	case wire.KindSignature:
+		c.onSignature(from, m.Epoch, m.Body)
 	case wire.KindProposal, wire.KindDealing, wire.KindComplaint, wire.KindSetSignature, wire.KindFounded, wire.KindWantDealing:
 		c.accuse(from, protocol.WrongRole)
 	default:
@@ -78,8 +88,6 @@ func (c *Core) dispatchSmall(e *epoch, from int, m *wire.Message) {
 		c.onCoinShare(e, from, m)
 	case wire.KindDecryptShares:
 		c.onDecryptShares(e, from, m.Body)
-	case wire.KindSignature:
-		c.onSignature(e, from, m.Body)
 	default:
 		e.slots[m.Proposer].agreement.Handle(from, m, &c.agreementStep)
 		c.afterAgreement(e, int(m.Proposer))

@@ -13,6 +13,7 @@ import (
 type Ledger struct {
 	Head                      block.Header // block.Genesis if there is no block
 	Certified, Stable, Oldest uint64
+	FirstID                   uint64 // the first log index whose ID it has
 }
 
 // New returns a core that goes on from a ledger. Give it the journal's records
@@ -35,6 +36,8 @@ func New(cfg Config, ledger Ledger) (*Core, error) {
 		catchUp: catchUp{ready: map[uint64]*heldBlock{}},
 	}
 	c.ranks.stale = true
+	c.rollback.startHeight = c.tip.Height
+	c.startSkipping(ledger.FirstID)
 	c.startSnapshots()
 	// Blocks that lack a certificate collect signatures again.
 	for height := c.certified + 1; height <= c.tip.Height; height++ {
@@ -60,7 +63,8 @@ func (c *Core) Restore(record []byte) error {
 	if m.Epoch <= c.stable {
 		return nil
 	}
-	if m.Epoch > c.tip.Height+uint64(c.cfg.Overlap) {
+	// Rejoining drops the blocks without a certificate, up to W of them, and not the own journal.
+	if w := uint64(c.cfg.Overlap); m.Epoch > max(c.tip.Height+w, c.certified+2*w) {
 		return fmt.Errorf("journal record of epoch %d lies too far past the ledger's block %d: the data folder is damaged", m.Epoch, c.tip.Height)
 	}
 	// The epoch may lie past the window, whose last move was lost with the

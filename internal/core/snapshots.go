@@ -14,7 +14,7 @@ type snapshots struct{ machine *snapshot.Machine }
 
 func (c *Core) startSnapshots() {
 	if cfg := c.cfg.Snapshots; cfg != nil {
-		c.snapshots.machine = snapshot.New(*cfg, snapshotReplica{c}, c.cfg.Cluster, c.q, c.cfg.Self)
+		c.snapshots.machine = snapshot.New(*cfg, seam{c}, c.cfg.Cluster, c.q, c.cfg.Self)
 	}
 }
 
@@ -47,25 +47,25 @@ func (s snapshots) flush() {
 	}
 }
 
-// snapshotReplica is the core as a snapshot.Replica.
-type snapshotReplica struct{ c *Core }
+// seam is the core as a snapshot.Replica and a checkpoint.Replica.
+type seam struct{ c *Core }
 
-func (r snapshotReplica) Now() time.Duration        { return r.c.now }
-func (r snapshotReplica) Due(at time.Duration) bool { return r.c.due(at) }
-func (r snapshotReplica) Warn(err error)            { r.c.cfg.Host.Warn(err) }
+func (r seam) Now() time.Duration        { return r.c.now }
+func (r seam) Due(at time.Duration) bool { return r.c.due(at) }
+func (r seam) Warn(err error)            { r.c.cfg.Host.Warn(err) }
 
-func (r snapshotReplica) Send(peer int, lane wire.Lane, m wire.Message) bool {
+func (r seam) Send(peer int, lane wire.Lane, m wire.Message) bool {
 	return r.c.sendNow(peer, lane, m)
 }
 
-func (r snapshotReplica) Run(work, finish func()) {
+func (r seam) Run(work, finish func()) {
 	r.c.start(&Job{Stage: StageCatchUp, run: work, finish: finish})
 }
 
-func (r snapshotReplica) Accuse(peer int, kind protocol.FaultKind) { r.c.accuse(peer, kind) }
+func (r seam) Accuse(peer int, kind protocol.FaultKind) { r.c.accuse(peer, kind) }
 
-func (r snapshotReplica) Sign(message []byte) [64]byte { return r.c.cfg.Suite.Sign(message) }
+func (r seam) Sign(message []byte) [64]byte { return r.c.cfg.Suite.Sign(message) }
 
-func (r snapshotReplica) Verify(signer int, message []byte, signature [64]byte) bool {
+func (r seam) Verify(signer int, message []byte, signature [64]byte) bool {
 	return r.c.cfg.Suite.Verify(signer, message, signature)
 }

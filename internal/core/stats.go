@@ -10,11 +10,14 @@ type Stats struct {
 	ProposedBytes, DuplicateBytes                     uint64
 	HandedOverTxs, FetchedBlocks                      uint64
 	MempoolTxs, QueuedBlocks                          int
+
+	SyncStats
 }
 
 // Stats returns the current figures.
 func (c *Core) Stats() Stats {
 	s := c.stats
+	c.syncStats(&s.SyncStats)
 	s.Height, s.Committed = c.stored.Height, c.stored.End()
 	s.Certified, s.Stable = c.servable, c.stable
 	s.MempoolTxs, s.QueuedBlocks = c.pool.Len(), int(c.tip.Height-c.stored.Height)
@@ -56,7 +59,7 @@ type Footprint struct {
 
 // Footprint measures the core. It walks all state, so it is for tests.
 func (c *Core) Footprint() Footprint {
-	f := Footprint{Epochs: len(c.epochs), FetchedBytes: c.catchUp.readyBytes}
+	f := Footprint{Epochs: len(c.epochs), FetchedBytes: c.catchUp.readyBytes + c.skipping.lists.Held()}
 	for _, e := range c.epochs {
 		for i := range e.slots {
 			s := &e.slots[i]

@@ -56,17 +56,21 @@ func (c *Core) afterWrite(w *pendingWrite) {
 	if w.Certificate != nil {
 		c.servable = w.Height
 	}
+	if w.held != nil {
+		c.store.bytes -= w.held.bytes
+	}
 	if w.Block == nil {
 		return
 	}
-	c.stored = w.Block.Header
+	if c.stored = w.Block.Header; w.Install {
+		c.stable = c.stored.Height - 1
+	}
 	if w.Block.Certificate != nil {
 		c.servable = c.stored.Height
 	} else {
 		c.cfg.Host.Observe(StageCommit, c.now-w.queuedAt)
 		c.sign(&c.stored)
 	}
-	c.store.bytes -= w.held.bytes
 	c.release(w.held.content)
 	c.acknowledge(w.tickets)
 }
