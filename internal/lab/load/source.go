@@ -9,11 +9,12 @@ import (
 // MinTxSize is the fewest bytes in which transactions are sure to differ.
 const MinTxSize = 8
 
-// Source is an endless sequence of distinct, incompressible transactions.
+// Source is an endless sequence of distinct transactions, which do not compress unless they are JSON.
 // Each is a function of its number, so none needs to be remembered.
 type Source struct {
 	Seed   uint64
-	TxSize int // at least MinTxSize
+	TxSize int // at least MinTxSize, or MinEventSize
+	JSON   bool
 }
 
 // AppendBatch appends count transactions from number first on, each after its
@@ -23,7 +24,11 @@ func (s Source) AppendBatch(dst []byte, first uint64, count int) []byte {
 	dst = slices.Grow(dst, count*stride)[:at+count*stride]
 	for i := range uint64(count) {
 		binary.BigEndian.PutUint32(dst[at:], uint32(s.TxSize))
-		s.fill(dst[at+4:at+stride], first+i)
+		if s.JSON {
+			s.fillEvent(dst[at+4:at+stride], first+i)
+		} else {
+			s.fill(dst[at+4:at+stride], first+i)
+		}
 		at += stride
 	}
 	return dst
