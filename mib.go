@@ -14,6 +14,8 @@ import (
 
 	"github.com/mibft/mib/internal/api"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/logqueue"
+	"github.com/mibft/mib/internal/machine"
 	"github.com/mibft/mib/pipeline"
 )
 
@@ -21,7 +23,8 @@ import (
 type Options struct {
 	// Application, if set, checks submissions and applies the log.
 	Application Application
-	// Logger defaults to slog.Default.
+	// Logger defaults to slog.Default. Its handler is called from one goroutine,
+	// behind a queue, so a slow one loses lines rather than delay the replica.
 	Logger *slog.Logger
 	// Rejoin lets a replica start although its data folder was lost or was copied
 	// from a peer. It then counts among the f faulty until the open epochs have passed.
@@ -38,6 +41,11 @@ type Replica struct {
 	admit    api.Admission
 	applier  *applier // nil without an application
 
+	dir         string
+	startedWith []byte // the text of replica.toml
+	log         *slog.Logger
+	endLog      func()
+
 	stop context.CancelFunc
 	done chan struct{}
 	err  error // set before done closes
@@ -45,17 +53,26 @@ type Replica struct {
 
 // Start runs the replica whose folder is dir. It returns once the replica
 // listens, without waiting for peers or for the application to catch up.
-func Start(dir string, o Options) (*Replica, error) {
-	if o.Logger == nil {
-		o.Logger = slog.Default()
-	}
+// [ErrConfig] and the errors beside it tell the causes of a failure apart.
+func Start(dir string, o Options) (_ *Replica, err error) {
+	r := &Replica{dir: dir, startedWith: settingsText(dir), done: make(chan struct{})}
+	r.log, r.endLog = logqueue.Wrap(cmp.Or(o.Logger, slog.Default()))
+	o.Logger = r.log
+	defer func() {
+		if err != nil {
+			r.endLog()
+		}
+	}()
 	settings, err := config.LoadReplica(dir)
 	if err != nil {
-		return nil, err
+		return nil, classified{err, ErrConfig}
 	}
-	r := &Replica{done: make(chan struct{})}
+	if available := machine.MemoryMB(); settings.MemoryMB > available {
+		r.log.Warn("memory_mb is more than this machine or container has, so load may get the replica killed; set it to about half of that",
+			"memory_mb", settings.MemoryMB, "available_mb", available)
+	}
 	if r.applier, err = newApplier(o.Application, settings.DataDir, o.Logger); err != nil {
-		return nil, err
+		return nil, classified{err, ErrApplication}
 	}
 	r.pipeline, err = pipeline.Start(pipeline.Config{
 		Replica: settings, Rejoin: o.Rejoin, Misbehave: o.Misbehave, Adversary: labAdversary{}, Logger: o.Logger,
@@ -78,7 +95,7 @@ func (r *Replica) attach(settings *config.Replica, o Options) (err error) {
 	if o.Application != nil {
 		r.admit = o.Application.Admit
 		if err := r.applier.attach(r.pipeline.Ledger(), o.Rejoin, r.pipeline.Report); err != nil {
-			return err
+			return classified{err, ErrApplication}
 		}
 	}
 	r.server, err = api.Start(api.Config{
@@ -91,6 +108,7 @@ func (r *Replica) attach(settings *config.Replica, o Options) (err error) {
 // the ledger before the pipeline closes it.
 func (r *Replica) run(ctx context.Context) {
 	defer close(r.done)
+	defer r.endLog()
 	var applyErr, serveErr error
 	applying := make(chan struct{})
 	go func() {

@@ -2,15 +2,24 @@ package main
 
 import (
 	"cmp"
+	"log/slog"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/lab/byzantine"
+	"github.com/mibft/mib/internal/logqueue"
 	"github.com/mibft/mib/pipeline"
 )
+
+// lastLinePatience is how long a failure waits for standard error to take its cause.
+const lastLinePatience = 5 * time.Second
 
 var misbehaviourModes = byzantine.Modes()
 
@@ -25,8 +34,8 @@ func newRunCommand() *cobra.Command {
 		Use:   "run --dir D/replica-I",
 		Short: "Run one replica",
 		Long: `Runs the replica whose folder mib init wrote. Replicas may start in any order.
-SIGTERM or Ctrl-C stops it cleanly. If it fails, as on a full disk, it exits with
-status 1 and its last line says why.`,
+SIGTERM or Ctrl-C stops it cleanly, and SIGHUP reloads its certificate and tokens.
+If it fails, as on a full disk, it exits with status 1 and its last line says why.`,
 		Example: `  mib run --dir demo/replica-0
   mib run --dir demo/replica-3 --rejoin   # once, after its disk was lost`,
 		Args: refuseArguments,
@@ -38,7 +47,11 @@ status 1 and its last line says why.`,
 			if err := cmp.Or(requireDir(cmd, dir), err); err != nil {
 				return err
 			}
-			return runReplica(cmd, dir, o)
+			if err = runReplica(cmd, dir, o); err != nil {
+				// The last line must not keep a failed replica from being restarted.
+				time.AfterFunc(lastLinePatience, func() { os.Exit(1) })
+			}
+			return err
 		},
 	}
 	addDirFlag(cmd, &dir, "the replica's `FOLDER`")
@@ -53,6 +66,13 @@ status 1 and its last line says why.`,
 func runReplica(cmd *cobra.Command, dir string, o mib.Options) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
+	// Neither may end the process, however early or late it comes.
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE)
+	logger, endLog := logqueue.Wrap(o.Logger)
+	defer endLog()
+	o.Logger = logger
 	settings, err := config.LoadReplicaPublic(dir)
 	if err != nil {
 		return err
@@ -62,10 +82,19 @@ func runReplica(cmd *cobra.Command, dir string, o mib.Options) error {
 	if err != nil {
 		return err
 	}
+	go reloadOn(hangUps, replica, logger)
 	select {
 	case <-ctx.Done():
 		o.Logger.Info("stopping", "cause", "signal")
 	case <-replica.Done():
 	}
 	return replica.Close()
+}
+
+func reloadOn(signals <-chan os.Signal, replica *mib.Replica, logger *slog.Logger) {
+	for range signals {
+		if err := replica.Reload(); err != nil {
+			logger.Error("the reload failed", "cause", err)
+		}
+	}
 }

@@ -12,8 +12,12 @@ import (
 	"time"
 )
 
-// evictAfter is how long a connection must be idle to lose its place to a new one.
-const evictAfter = time.Second
+const (
+	// evictAfter is how long a connection must be idle to lose its place to a new one.
+	evictAfter = time.Second
+	// handshakeTime is how much longer one has for its first request.
+	handshakeTime = time.Second
+)
 
 // A limitedListener holds a bounded number of connections. At the limit idle
 // ones make way, so that clients with large pools cannot shut out the rest.
@@ -80,6 +84,8 @@ func (l *limitedListener) track(conn net.Conn, state http.ConnState) {
 	defer l.mu.Unlock()
 	delete(l.idle, conn)
 	switch state {
+	case http.StateNew:
+		l.idle[conn] = time.Now().Add(handshakeTime)
 	case http.StateIdle:
 		l.idle[conn] = time.Now()
 	case http.StateClosed, http.StateHijacked:

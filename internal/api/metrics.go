@@ -7,6 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
+	"github.com/mibft/mib/internal/logqueue"
 	"github.com/mibft/mib/pipeline"
 	"github.com/mibft/mib/protocol"
 )
@@ -46,6 +47,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("state", "Always 1; the label is the state that /v1/status gives.", 1, "state", stats.State)
 	m.gauge("build_info", "Always 1; the label is the version of MiB.", 1, "version", stats.Version)
 	m.gauge("http_connections", "Open connections to the client API.", float64(len(c.clients.slots)))
+	m.gauge("http_connections_limit", "The most that it serves at once.", float64(cap(c.clients.slots)))
+	m.counter("log_lines_dropped_total", "Log lines lost to a slow or closed log.", logqueue.Dropped(c.Logger))
 	m.gauge("http_followers", "Streams that follow the log.", float64(c.followers.Load()))
 	m.gauge("peers_connected", "Peers with a live connection.", float64(connectedPeers(&stats)))
 	m.access(c.service)

@@ -12,6 +12,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"github.com/mibft/mib/internal/machine"
 )
 
 const (
@@ -41,12 +43,14 @@ type port struct {
 }
 
 // Start opens the client API and the admin port.
-func Start(c Config) (*Server, error) { return start(c, limitsFor(c.Replica.MemoryMB)) }
-
-func start(c Config, l limits) (*Server, error) {
+func Start(c Config) (*Server, error) {
 	if c.Logger == nil {
 		c.Logger = slog.Default()
 	}
+	return start(c, limitsFor(c.Replica.MemoryMB).within(machine.OpenFiles(), c.Logger))
+}
+
+func start(c Config, l limits) (*Server, error) {
 	service := newService(c, l)
 	if err := service.loadAccess(); err != nil {
 		return nil, err

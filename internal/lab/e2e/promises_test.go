@@ -14,7 +14,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 	"github.com/mibft/mib/internal/lab/localcluster/clustertest"
@@ -105,7 +104,7 @@ func readAll(t *testing.T, pattern string) string {
 
 func TestTheReleasedRoutesRemain(t *testing.T) {
 	released := clustertest.NewReleased(t, 4, "--protocol", "beat", "--duplicate-window", "131072")
-	c, all := &cluster{Cluster: released, t: t, acknowledged: map[string]types.Result{}}, first(4)
+	c, all := adopt(t, released), first(4)
 	c.UseBinary(1, clustertest.Binary(t))
 	c.start(all)
 	const tx = "hello"

@@ -19,6 +19,10 @@ import (
 	"github.com/mibft/mib/internal/lab/localcluster/clustertest"
 )
 
+func adopt(t *testing.T, c *localcluster.Cluster) *cluster {
+	return &cluster{Cluster: c, t: t, acknowledged: map[string]types.Result{}}
+}
+
 // run runs a command of one mib or the other, which must succeed.
 func run(t *testing.T, binary string, args ...string) string {
 	t.Helper()
@@ -62,7 +66,7 @@ func (c *cluster) awaitLoad() {
 
 func TestTheReleaseUpgradesUnderLoad(t *testing.T) {
 	released, current := clustertest.NewReleased(t, 6, "--duplicate-window", "131072"), clustertest.Binary(t)
-	c, all := &cluster{Cluster: released, t: t, acknowledged: map[string]types.Result{}}, first(6)
+	c, all := adopt(t, released), first(6)
 	c.start(all)
 	stop := c.keepLoaded(3)
 	c.awaitLoad()
