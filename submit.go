@@ -37,40 +37,59 @@ type Position struct {
 // After an error from ctx or ErrStopped the transaction may still commit.
 // Submitting it again within the duplicate window returns its first position.
 func (r *Replica) Submit(ctx context.Context, tx []byte) (Position, error) {
-	if len(tx) == 0 || len(tx) > MaxTxSize {
-		return Position{}, fmt.Errorf("a transaction is 1 to %d bytes, not %d", MaxTxSize, len(tx))
+	if err := checkSize(tx); err != nil {
+		return Position{}, err
 	}
+	positions, err := r.submitPart(ctx, [][]byte{tx}, pipeline.SubmitOptions{})
+	if err != nil {
+		return Position{}, err
+	}
+	return Position{Index: positions[0].Index, Height: positions[0].Height}, nil
+}
+
+func checkSize(tx []byte) error {
+	if len(tx) == 0 || len(tx) > MaxTxSize {
+		return fmt.Errorf("a transaction is 1 to %d bytes, not %d", MaxTxSize, len(tx))
+	}
+	return nil
+}
+
+// submitPart commits what fits one submission, and waits while the mempool is full.
+func (r *Replica) submitPart(ctx context.Context, txs [][]byte, o pipeline.SubmitOptions) ([]pipeline.Position, error) {
 	for ctx.Err() == nil {
-		position, err := r.trySubmit(ctx, tx)
+		positions, err := r.trySubmit(ctx, txs, o)
 		if errors.Is(err, pipeline.ErrStopped) {
-			return Position{}, ErrStopped
+			return nil, ErrStopped
 		}
 		if !errors.Is(err, pipeline.ErrBusy) {
-			return position, err
+			return positions, err
 		}
 		select {
 		case <-time.After(busyPause):
 		case <-ctx.Done():
 		}
 	}
-	return Position{}, ctx.Err()
+	return nil, ctx.Err()
 }
 
-func (r *Replica) trySubmit(ctx context.Context, tx []byte) (Position, error) {
-	const lengthBytes = 4
-	submission, err := r.pipeline.Reserve(lengthBytes + len(tx))
-	if err != nil {
-		return Position{}, err
+func (r *Replica) trySubmit(ctx context.Context, txs [][]byte, o pipeline.SubmitOptions) ([]pipeline.Position, error) {
+	size := 0
+	for _, tx := range txs {
+		size += block.LengthSize + len(tx)
 	}
-	block.AppendTx(submission.Body()[:0], tx) // fills the body exactly
+	submission, err := r.pipeline.Reserve(size)
+	if err != nil {
+		return nil, err
+	}
+	body := submission.Body()[:0]
+	for _, tx := range txs {
+		body = block.AppendTx(body, tx) // fills it exactly
+	}
 	if err := r.admit.Check(ctx, api.Pipeline(r.pipeline), submission); err != nil {
-		return Position{}, err
+		return nil, err
 	}
-	_, positions, err := submission.Submit(ctx, pipeline.SubmitOptions{})
-	if err != nil {
-		return Position{}, err
-	}
-	return Position{Index: positions[0].Index, Height: positions[0].Height}, nil
+	_, positions, err := submission.Submit(ctx, o)
+	return positions, err
 }
 
 // WaitApplied returns once the application has applied the transaction at index,
