@@ -1,10 +1,14 @@
 package text
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 )
+
+const separators = ",;\t|"
 
 // EachCSVRecord is EachLine for CSV, where a quoted field may go on over several
 // lines. A record stays as it was written, with LF between its lines.
@@ -35,12 +39,20 @@ func EachCSVRecord(r io.Reader, limit int, visit func(number int, record []byte)
 		if state = state.after(line); state == malformed {
 			return fmt.Errorf(`line %d: text follows a closing quote: write a quote inside a field as ""`, lines.Number())
 		}
-		if state != quoted && !Blank(record) {
+		if state != quoted && !spreadsheetFiller(first, record) {
 			if err := visit(first, record); err != nil {
 				return err
 			}
 		}
 	}
+}
+
+// spreadsheetFiller recognises an empty row, and the line in which Excel names the separator.
+func spreadsheetFiller(number int, record []byte) bool {
+	if separator, named := bytes.CutPrefix(record, []byte("sep=")); named && number == 1 {
+		return len(separator) == 1
+	}
+	return Blank(bytes.Trim(record, separators+" "))
 }
 
 // EndsInQuotedField reports whether a line, read as CSV, leaves a field open.
@@ -63,7 +75,7 @@ func (s csvState) after(line []byte) csvState {
 			if b == '"' {
 				s = closed
 			}
-		case b == ',' || b == ';' || b == '\t' || b == '|':
+		case strings.IndexByte(separators, b) >= 0:
 			s = fieldStart
 		case s == unquoted || b == ' ':
 		case b == '"':

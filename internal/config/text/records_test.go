@@ -29,6 +29,7 @@ func TestRecords(t *testing.T) {
 	}{
 		{EachCSVRecord, "a,\"b\r\n\r\nc\"\r\n\r\nd;\"\"\"\n\"", "", []string{"a,\"b\n\nc\"", "d;\"\"\"\n\""}},
 		{EachCSVRecord, "5\" pipe,1\n6\" pipe,2", "", []string{"5\" pipe,1", "6\" pipe,2"}},
+		{EachCSVRecord, "sep=;\na;b\n; ;\n;c\nsep=;", "", []string{"a;b", ";c", "sep=;"}},
 		{EachCSVRecord, "a\nb,\"c\nd", "line 2: a quoted field is never closed", []string{"a"}},
 		{EachCSVRecord, "a,\"b\nc,\"d\"", "line 2: text follows", nil},
 		{EachCSVRecord, "\"" + strings.Repeat("x\n", 20), "line 1: the record is too long", nil},
@@ -79,15 +80,18 @@ func TestRecordsAreThoseThatWereWritten(t *testing.T) {
 	}
 }
 
-// A file that is accepted loses nothing but its white space and an array's punctuation.
+// A file that is accepted loses nothing but its white space and separators.
 func FuzzRecords(f *testing.F) {
 	for _, seed := range []string{"a,\"b\nc\"\nd", `[1,{"a":[2]}] 3`, "[1,", "{}]"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, input string) {
 		whole, _ := Decode([]byte(input))
+		if bytes.HasPrefix(whole, []byte("sep=")) {
+			return
+		}
 		bare := func(s string) string {
-			return strings.Join(strings.Fields(strings.NewReplacer("[", "", "]", "", ",", "").Replace(s)), "")
+			return strings.Join(strings.Fields(strings.NewReplacer("[", "", "]", "", ",", "", ";", "", "|", "").Replace(s)), "")
 		}
 		for _, split := range []splitter{EachCSVRecord, EachJSONValue} {
 			if got, err := records(split, input, 64); err == nil && bare(strings.Join(got, "")) != bare(string(whole)) {
