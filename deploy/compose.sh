@@ -46,7 +46,7 @@ create() {
 	done
 	mkdir -p "$dir"
 	user=$(id -u):$(id -g)
-	docker run --rm --network none --user "$user" --volume "$dir:/cluster" "$image" \
+	docker run --rm --network none --user "$user" --volume "$dir:/cluster:z" "$image" \
 		init --dir /cluster --hosts "$(IFS=,; echo "${hosts[*]}")" "${flags[@]}" >/dev/null
 	# Clients outside the containers use the published ports, and reach no admin port.
 	sed "${edits[@]}" -e '/^admin *=/d' "$dir/cluster.toml" >"$dir/cluster.toml.new"

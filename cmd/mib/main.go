@@ -44,7 +44,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newDevCommand(), newInitCommand(), newKeygenCommand(), newGenesisCommand(), newRunCommand(), newRenewCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
-		newVerifyCommand(), newBackupCommand(), newRestoreCommand(),
+		newHealthCommand(), newVerifyCommand(), newBackupCommand(), newRestoreCommand(),
 		newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),
 	)
 	guardRepeats(root)

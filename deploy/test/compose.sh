@@ -19,6 +19,7 @@ export MIB_BINARY=$mib
 
 compose() { "$root/deploy/compose.sh" "$dir" "$@"; }
 inspect() { docker inspect --format "$1" "$container"; }
+is_healthy() { [[ $(inspect '{{.State.Health.Status}}') == healthy ]]; }
 submit() { seq "$1" "$2" | "$mib" submit --cluster "$dir" --timeout 2m >/dev/null; }
 http_status() { curl --silent --noproxy '*' --max-time 30 --output /dev/null --write-out '%{http_code}' "$@"; }
 
@@ -39,6 +40,9 @@ test_size() {
 	[[ $(inspect '{{.Config.User}}') == [1-9]* ]] || die "the replica runs as root"
 	expect "published on loopback only" 127.0.0.1 "$(inspect '{{range .NetworkSettings.Ports}}{{range .}}{{.HostIp}}{{end}}{{end}}')"
 	expect "TLS, and a token is needed" 401 "$(http_status --cacert "$dir/api-ca.pem" "https://127.0.0.1:$MIB_BASE_PORT/v1/status")"
+
+	await 120 is_healthy || die "the container is not healthy: $(inspect '{{json .State.Health}}')"
+	pass "the health check passes"
 
 	submit 1 1000
 	converges "six replicas commit" 6 1000
