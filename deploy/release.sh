@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Writes the release archives and their SHA256SUMS. Needs GNU tar.
-# usage: [VERSION=v1.2.3] deploy/release.sh [FOLDER]     (default: dist)
+# usage: [VERSION=v1.2.3] [PLATFORMS="OS/ARCH..."] deploy/release.sh [FOLDER]     (default: dist)
 set -euo pipefail
 # shellcheck source=deploy/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -14,12 +14,13 @@ modified=${SOURCE_DATE_EPOCH:-$(git -C "$root" log -1 --format=%ct 2>/dev/null |
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 
-for arch in amd64 arm64; do
-	name=mib-$VERSION-linux-$arch
+for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64}; do
+	name=mib-$VERSION-${platform/\//-}
 	say "building $name"
 	mkdir "$stage/$name"
-	cp "$root"/{LICENSE,README.md} "$root"/deploy/{mib.service,60-mib.conf} "$stage/$name"
-	"$root/deploy/build.sh" "linux/$arch" "$stage/$name/mib"
+	cp "$root"/{LICENSE,README.md} "$stage/$name"
+	[[ $platform != linux/* ]] || cp "$root"/deploy/{mib.service,60-mib.conf} "$stage/$name"
+	"$root/deploy/build.sh" "$platform" "$stage/$name/mib"
 	tar -C "$stage" --sort=name --mtime="@$modified" --owner=0 --group=0 --numeric-owner --mode=u=rwX,go=rX -c "$name" |
 		gzip -n >"$stage/$name.tar.gz"
 done

@@ -46,6 +46,10 @@ test_archives() {
 	VERSION=v0.0.0-test "$root/deploy/release.sh" "$work/dist"
 	(cd dist && sha256sum --check SHA256SUMS)
 	for arch in amd64 arm64; do
+		name=mib-v0.0.0-test-darwin-$arch
+		tar -xzf "dist/$name.tar.gz"
+		expect "macOS $arch archive: platform" "GOARCH=$arch GOOS=darwin" "$(go version -m "$name/mib" | grep -Eo 'GO(ARCH|OS)=.*' | xargs)"
+
 		name=mib-v0.0.0-test-linux-$arch
 		tar -xzf "dist/$name.tar.gz"
 		expect "$arch archive: contents" "60-mib.conf LICENSE README.md mib mib.service" "$(cd "$name" && LC_ALL=C && echo *)"
