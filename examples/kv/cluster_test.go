@@ -151,6 +151,9 @@ func (c *cluster) outgrowRetention() {
 			return err
 		})
 	}
+	for i := range replicas {
+		c.try(i, func(n *Node) error { _, err := n.order(c.ctx, barrier()); return err })
+	}
 }
 
 // try calls op on one node after another until it succeeds.

@@ -117,6 +117,16 @@ func TestLinearizableAcrossRestartsAndLosses(t *testing.T) {
 		c.start(i, false)
 	}
 	awaitWrites()
+	c.outgrowRetention()
+	for _, i := range []int{2, 0} {
+		before := c.restores.Load()
+		c.wipe(i)
+		h.do(c, i, request{key: 0})
+		if c.restores.Load() == before {
+			t.Errorf("node %d answered without a snapshot", i)
+		}
+		awaitWrites()
+	}
 	finish()
 	for i := range replicas {
 		h.do(c, i, request{key: i % len(state{})})
