@@ -22,7 +22,8 @@ const ShareSize = group.Size + sharing.ProofSize
 // Scheme holds one replica's coin key. It is safe for concurrent use.
 type Scheme struct{ key *sharing.Key }
 
-// New returns a Scheme that takes all its randomness from random.
+// New returns a Scheme that takes all its randomness from random. With a coin
+// share of zero, it makes no shares and needs f+1 from others.
 func New(public *keys.Public, secret *keys.Secret, random io.Reader) (*Scheme, error) {
 	key, err := sharing.NewKey(public.Coin, public.F, secret.Replica, secret.Coin, random)
 	if err != nil {
@@ -48,7 +49,7 @@ func (s *Scheme) Toss(name []byte) (*Toss, error) {
 	return &Toss{context, shares}, nil
 }
 
-// Share is this replica's share, to be sent to the others.
+// Share is this replica's share, to be sent to the others, or nil if it has none.
 func (t *Toss) Share() []byte { return t.shares.Message() }
 
 // Add reports whether share is the sender's true share, and counts a sender once.

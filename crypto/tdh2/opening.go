@@ -52,7 +52,7 @@ func (o *Opening) Valid(position int) bool {
 }
 
 // Shares is this replica's shares of all valid ciphertexts under one proof, or
-// nil if there is none.
+// nil if none is valid or the Scheme has no share.
 func (o *Opening) Shares() []byte {
 	if o.shares == nil {
 		return nil

@@ -39,12 +39,14 @@ func SharesSize(ciphertexts int) int { return ciphertexts*group.Size + sharing.P
 // Scheme holds one replica's keys. It is safe for concurrent use.
 type Scheme struct {
 	key        *sharing.Key
+	hedge      *group.Hedge
 	encryption [group.Size]byte
 	scaled     *group.Table // the encryption key times Δ, to match combined shares
 }
 
 // New returns a Scheme that takes all its randomness from random. Baselines
-// serve this module's benchmarks; other callers pass none.
+// serve this module's benchmarks; other callers pass none. With a decryption
+// share of zero, the Scheme makes no shares and needs f+1 from others.
 func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines ...ablation.Crypto) (*Scheme, error) {
 	key, err := sharing.NewKey(public.Decryption, public.F, secret.Replica, secret.Decryption, random)
 	if err != nil {
@@ -62,7 +64,8 @@ func New(public *keys.Public, secret *keys.Secret, random io.Reader, baselines .
 			key.Evaluate = group.TermByTerm
 		}
 	}
-	return &Scheme{key, public.Encryption, group.NewTable(key.Scaled(&encryption))}, nil
+	hedge := key.Hedge(group.NewTranscript("mib/1 tdh2 hedge").Bytes(secret.Signing).Digest())
+	return &Scheme{key, hedge, public.Encryption, group.NewTable(key.Scaled(&encryption))}, nil
 }
 
 // Encrypt writes len(plain)+Overhead bytes to dst. To encrypt in place, let
@@ -77,7 +80,7 @@ func (s *Scheme) Encrypt(dst, plain, label []byte) error {
 	// t under another challenge gives r away.
 	body := plaintextHash.Sum(plain)
 	subject := group.NewTranscript("mib/1 tdh2 subject").Bytes(s.encryption[:]).Bytes(label).Bytes(body[:])
-	seed, err := s.key.Hedge().Seed("mib/1 tdh2 seed", subject)
+	seed, err := s.hedge.Seed("mib/1 tdh2 seed", subject)
 	if err != nil {
 		return fmt.Errorf("encrypt: %w", err)
 	}

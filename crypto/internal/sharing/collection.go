@@ -23,6 +23,9 @@ type Collection struct {
 // The context must bind the bases and what they are for.
 func (k *Key) Collect(context group.Digest, bases []group.Point) (*Collection, error) {
 	c := &Collection{key: k, context: context, bases: bases}
+	if !k.hasShare {
+		return c, nil
+	}
 	own := make([]group.Point, len(bases))
 	message := make([]byte, 0, c.messageSize())
 	for j := range bases {
@@ -54,7 +57,7 @@ func (c *Collection) statement(sender, first int, message []byte) group.Digest {
 	return c.key.statement(c.context, sender, first, message[first*group.Size:(first+c.span())*group.Size])
 }
 
-// Message is this replica's shares and then their proof.
+// Message is this replica's shares and then their proof, or nil if it has none.
 func (c *Collection) Message() []byte { return c.message }
 
 // Missing is the number of senders still needed.

@@ -24,7 +24,9 @@ type Key struct {
 	Unbatched bool // one proof per share
 
 	self, threshold int
+	hasShare        bool
 	secret          *group.Scalar
+	random          io.Reader
 	hedge           *group.Hedge
 	encoded         [][group.Size]byte
 	public          []*group.Table
@@ -32,15 +34,19 @@ type Key struct {
 }
 
 // NewKey takes every replica's public key and the secret share of replica self.
+// A share of zero, which no public key matches, stands for none: such a Key only
+// checks and combines the shares of others, and self does not matter.
 func NewKey(public [][group.Size]byte, f, self int, secret [group.Size]byte, random io.Reader) (*Key, error) {
 	n := len(public)
-	if f < 1 || f >= n || self < 0 || self >= n {
+	hasShare := secret != [group.Size]byte{}
+	if f < 1 || f >= n || hasShare && (self < 0 || self >= n) {
 		return nil, fmt.Errorf("replica %d and f=%d do not fit %d public keys", self, f, n)
 	}
 	k := &Key{
 		Evaluate: group.MultiScalar,
-		self:     self, threshold: f + 1,
+		self:     self, threshold: f + 1, hasShare: hasShare,
 		secret:  new(group.Scalar),
+		random:  random,
 		hedge:   group.NewHedge(secret, random),
 		encoded: public,
 		delta:   new(big.Int).MulRange(1, int64(n-1)),
@@ -71,8 +77,14 @@ func (k *Key) secretIsZero() bool {
 	return newLagrange(k.delta, senders).interpolate(points, k.Evaluate).IsIdentity()
 }
 
-// Hedge is this key's source of secret seeds.
-func (k *Key) Hedge() *group.Hedge { return k.hedge }
+// Hedge is this key's source of secret seeds. A key without a share has no secret
+// to hedge with, and takes the given one.
+func (k *Key) Hedge(spare [group.Size]byte) *group.Hedge {
+	if !k.hasShare {
+		return group.NewHedge(spare, k.random)
+	}
+	return k.hedge
+}
 
 // Scaled returns Δ·p.
 func (k *Key) Scaled(p *group.Point) *group.Point {

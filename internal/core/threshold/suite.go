@@ -24,6 +24,9 @@ type suite struct {
 // New returns the real Suite, bound to a cluster ID. All its randomness comes
 // from random, which need not be safe for concurrent use. The keys must come
 // from package keys and have passed public.Owns; New panics on malformed ones.
+//
+// A replica without good shares passes a Secret that has only its signing key. It
+// encrypts, signs and checks as others do, gives no shares, and needs f+1.
 func New(cluster [32]byte, public *keys.Public, secret *keys.Secret, random io.Reader) Suite {
 	if ablation.Off(ablation.BatchVerify) {
 		return NewBaseline(cluster, public, secret, random, ablation.Unbatched)

@@ -33,7 +33,7 @@ type Opening interface {
 	// made for this cluster, epoch and proposer.
 	Valid(proposer int) bool
 	// Shares is this replica's message: its shares of all valid ciphertexts
-	// under one proof, or nil if none is valid.
+	// under one proof, or nil if none is valid or the replica has no shares.
 	Shares() []byte
 	// Add verifies a sender's message and counts the sender once. False means
 	// that the sender is at fault. Own shares are already counted.
@@ -48,7 +48,8 @@ type Opening interface {
 
 // Toss collects the shares of one coin. It serves one goroutine at a time.
 type Toss interface {
-	// Share is this replica's message, of CoinShareSize bytes.
+	// Share is this replica's message, of CoinShareSize bytes, or nil if the
+	// replica has no shares.
 	Share() []byte
 	// Add verifies a sender's share and counts the sender once. False means
 	// that the sender is at fault. The own share is already counted.
