@@ -70,6 +70,11 @@ func (t *Transport) beginHandshake(ctx context.Context, client *quicgo.ClientInf
 
 func (t *Transport) logRefusal(from string, why error) {
 	t.refusals.Add(1)
+	if errors.Is(why, errOtherGeneration) || errors.Is(why, errNoInquiries) {
+		// Both are usual while the members change. If it lasts, the dialers say so.
+		t.config.Logger.Debug("refused a connection", "from", from, "cause", why)
+		return
+	}
 	t.refusalLog.Do(func() {
 		t.config.Logger.Warn("refused a connection", "from", from, "cause", why, "refused_so_far", t.refusals.Load())
 	})
@@ -90,7 +95,12 @@ func (t *Transport) acceptAll(listener *quicgo.Listener) {
 }
 
 func (t *Transport) accept(conn *quicgo.Conn) {
-	replica, err := t.identity.replicaOf(conn.ConnectionState().TLS)
+	state := conn.ConnectionState().TLS
+	if question, asks := questionIn(state.NegotiatedProtocol, t.config.Cluster); asks {
+		t.running.Go(func() { t.answer(conn, question) })
+		return
+	}
+	replica, err := t.identity.replicaOf(state)
 	if err != nil {
 		t.hangUp(conn, err)
 		return

@@ -23,15 +23,18 @@ const (
 
 	idleTimeout = 10 * time.Second
 	keepAlive   = 2 * time.Second
+	// Replicas start and change generations at slightly different times, so a
+	// link that has been missing for less than this is no news.
+	defaultGrace = 2 * time.Second
 	// QUIC's least, which fits a hop of 1,280 bytes. Probes then find what the path takes.
 	smallestPacket = 1200
 	// A handshake may be silent for this long, and take twice as long in all.
 	handshakeSilence = 8 * time.Second
 )
 
-// Peer is a member of the cluster.
+// Peer is a member of the cluster, or an observer, which has no address.
 type Peer struct {
-	Address string // host:port, resolved again at each dial
+	Address string // host:port, resolved again at each dial; if empty, the peer has to dial
 	Key     ed25519.PublicKey
 }
 
@@ -42,6 +45,13 @@ type Config struct {
 	Key     ed25519.PrivateKey
 	Peers   []Peer // by replica, this one included
 	Listen  string // host:port of the UDP socket
+
+	// Generation is the hash of the generation of members that the links belong
+	// to. Only replicas of one generation link. Zero, or Cluster, means the first.
+	Generation [32]byte
+	// Answer, if not nil, answers the inquiries of anybody who knows Cluster,
+	// with at most 8 MiB. It is called on any goroutine, and must not block.
+	Answer func(question []byte) []byte
 
 	// MaxFrame is the largest frame of each lane, in either direction.
 	MaxFrame [wire.LaneCount]int
@@ -55,9 +65,10 @@ type Config struct {
 
 	Logger *slog.Logger // nil is silent
 
-	// Only tests set these, to play a replica of another process.
-	newestVersion int
-	unbatched     bool // batch-verify is off
+	// Only tests set these.
+	newestVersion         int
+	unbatched             bool // batch-verify is off
+	grace, goodbyeTimeout time.Duration
 }
 
 func (c Config) withDefaults() Config {
@@ -65,11 +76,16 @@ func (c Config) withDefaults() Config {
 	c.WindowBytes = cmp.Or(c.WindowBytes, defaultWindowBytes)
 	c.newestVersion = cmp.Or(c.newestVersion, wire.NewestVersion)
 	c.unbatched = c.unbatched || ablation.Off(ablation.BatchVerify)
+	c.grace = cmp.Or(c.grace, defaultGrace)
+	c.goodbyeTimeout = cmp.Or(c.goodbyeTimeout, defaultGoodbyeTimeout)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	return c
 }
+
+// observes reports whether this replica is an observer, which nobody dials.
+func (c Config) observes() bool { return c.Peers[c.Self].Address == "" }
 
 func (c Config) validate() error {
 	switch {
@@ -100,7 +116,7 @@ func (c Config) validatePeers() error {
 			return fmt.Errorf("replicas %d and %d have the same key", other, i)
 		}
 		owners[string(p.Key)] = i
-		if _, _, err := net.SplitHostPort(p.Address); err != nil && i != c.Self {
+		if _, _, err := net.SplitHostPort(p.Address); err != nil && i != c.Self && p.Address != "" {
 			return fmt.Errorf("the address %q of replica %d is not host:port", p.Address, i)
 		}
 	}

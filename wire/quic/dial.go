@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -24,15 +25,16 @@ const (
 	healthySession = time.Second
 )
 
-// keepLinked dials p whenever there is no session with it.
+var errNoAnswer = errors.New("no answer; is it running, and is its UDP port reachable?")
+
+// keepLinked dials p whenever there is no session with it. The first dial leaves
+// at once, so a pair is linked as soon as the later of the two has started.
 func (t *Transport) keepLinked(p *peer) {
 	var backoff time.Duration
-	for attempt := 0; t.pause(p, backoff); attempt++ {
-		if err := t.dial(p, attempt); err != nil && p.session.Load() == nil && t.ctx.Err() == nil {
-			p.complaints.Do(func() {
-				t.config.Logger.Warn("cannot link to a replica; still trying",
-					"peer", p.index, "address", p.address, "cause", printable(explainDial(err)))
-			})
+	missingSince := time.Now()
+	for attempt := 0; attempt == 0 || t.pause(p, backoff); attempt++ {
+		if err := t.dial(p, attempt); err != nil && p.session.Load() == nil && time.Since(missingSince) >= t.config.grace {
+			t.complain(p, err)
 		}
 		backoff = min(max(2*backoff, minBackoff), maxBackoff)
 		linked := time.Now()
@@ -40,15 +42,29 @@ func (t *Transport) keepLinked(p *peer) {
 			<-s.ended
 		}
 		if time.Since(linked) >= healthySession {
-			backoff = 0
+			backoff, missingSince = 0, time.Now()
 		}
 	}
+}
+
+func (t *Transport) complain(p *peer, why error) {
+	if t.ctx.Err() != nil {
+		return
+	}
+	level := slog.LevelWarn
+	if t.config.observes() { // members admit it only while they need it
+		level = slog.LevelInfo
+	}
+	p.complaints.Do(func() {
+		t.config.Logger.Log(t.ctx, level, "cannot link to a replica; still trying",
+			"peer", p.index, "address", p.address, "cause", printable(explainDial(why)))
+	})
 }
 
 // pause waits before a dial, and returns false once the transport is closed.
 func (t *Transport) pause(p *peer, backoff time.Duration) bool {
 	wait := backoff - rand.N(backoff/2+1)
-	if t.config.Self > p.index {
+	if t.config.Self > p.index && !t.config.observes() {
 		wait += higherWaits
 	}
 	select {
@@ -63,13 +79,18 @@ func (t *Transport) pause(p *peer, backoff time.Duration) bool {
 func (t *Transport) dial(p *peer, attempt int) error {
 	ctx, cancel := context.WithTimeout(t.ctx, 3*handshakeSilence)
 	defer cancel()
-	t.mu.Lock()
-	p.cancelDial = cancel
-	t.mu.Unlock()
+	t.setDialling(p, cancel)
+	defer t.setDialling(p, nil)
 	if p.session.Load() != nil {
 		return nil
 	}
 	return t.connect(ctx, p, attempt)
+}
+
+func (t *Transport) setDialling(p *peer, cancel context.CancelFunc) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p.cancelDial = cancel
 }
 
 func (t *Transport) connect(ctx context.Context, p *peer, attempt int) error {
@@ -80,7 +101,7 @@ func (t *Transport) connect(ctx context.Context, p *peer, attempt int) error {
 	began := time.Now()
 	conn, err := t.endpoint.Dial(ctx, address, t.identity.clientTLS(p.index), t.config.libraryConfig(int64(wire.LaneCount)))
 	if _, silent := errors.AsType[*quicgo.IdleTimeoutError](err); silent {
-		return errors.New("no answer; is it running, and is its UDP port reachable?")
+		return errNoAnswer
 	} else if err != nil {
 		return err
 	}

@@ -13,6 +13,11 @@
 // A session whose lanes carry nothing for a few seconds is replaced, even if its
 // connection lives, provided that both ends speak wire version 2.
 //
-// Either side of a pair without a link dials. A replica that restarts therefore
-// announces itself, and does not wait for its peers' retransmission timers.
+// Links belong to one generation of members. An observer is a peer without an
+// address. An inquiry is a single question to any replica of the cluster,
+// whatever its generation.
+//
+// Either side of a pair without a link dials, if it has the other's address. A
+// replica that restarts therefore announces itself, and does not wait for its
+// peers' retransmission timers.
 package quic

@@ -16,16 +16,17 @@ const (
 	Frame                             // a frame arrived on Lane
 	Writable                          // Lane has room again after a refused Send
 	Violation                         // the peer broke the framing, as Err says; Disconnected follows
+	Answered                          // an inquiry ended, with Key and Frame or with Err; Peer is its tag, and it has no session
 )
 
 func (k EventKind) String() string {
-	if k < Connected || k > Violation {
+	if k < Connected || k > Answered {
 		return "EventKind(" + strconv.Itoa(int(k)) + ")"
 	}
-	return [...]string{"Connected", "Disconnected", "Frame", "Writable", "Violation"}[k-Connected]
+	return [...]string{"Connected", "Disconnected", "Frame", "Writable", "Violation", "Answered"}[k-Connected]
 }
 
-// Event is something that happened in a session with a peer.
+// Event is something that happened in a session with a peer, or the end of an inquiry.
 type Event struct {
 	Kind    EventKind
 	Peer    int
@@ -33,8 +34,9 @@ type Event struct {
 	Lane    wire.Lane
 	Frame   *wire.Buffer // the receiver owns it
 	Err     error
-	Version int  // with Connected: the wire version that the session speaks
-	Twin    bool // with Connected: the handshake proved that two processes run as this peer
+	Version int      // with Connected: the wire version that the session speaks
+	Twin    bool     // with Connected: the handshake proved that two processes run as this peer
+	Key     [32]byte // with Answered: the Ed25519 key that the answering end has proved
 }
 
 // minCharge is about what the smallest frame costs in memory: its pooled buffer
@@ -50,6 +52,9 @@ func (t *Transport) Poll(dst []Event) []Event {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i := range t.events {
+		if t.events[i].Kind == Answered {
+			continue
+		}
 		p := t.peers[t.events[i].Peer]
 		p.unpolled, p.unpolledSessions = [wire.LaneCount]int{}, 0
 		p.credit.Broadcast()
@@ -63,6 +68,10 @@ func (t *Transport) Poll(dst []Event) []Event {
 // emitLocked queues an event of s.
 func (t *Transport) emitLocked(s *session, e Event) {
 	e.Peer, e.Session = s.peer.index, s.number
+	t.queueLocked(e)
+}
+
+func (t *Transport) queueLocked(e Event) {
 	t.events = append(t.events, e)
 	if len(t.events) == 1 {
 		signal(t.ready)

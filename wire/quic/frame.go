@@ -17,16 +17,29 @@ const (
 	readBufferSize = 4 << 10
 )
 
-// beat stands where a length would, and is above every limit. It has no body.
-var beat = [prefixSize]byte{0x80}
+// Marks stand where a length would, and are above every limit. They have no body.
+var (
+	beat    = [prefixSize]byte{0x80}
+	goodbye = [prefixSize]byte{0x80, 0, 0, 1}
+)
 
-// beatSize is what readSize returns for a beat.
-const beatSize = -1
+const (
+	firstVersionWithMarks = 2
+	// beatSize is what readSize returns for a beat.
+	beatSize = -1
+)
 
-var errFrameTooLarge = errors.New("frame too large")
+var (
+	errFrameTooLarge = errors.New("frame too large")
+	errGoodbye       = errors.New("the replica is stopping or changing its links")
+)
+
+func appendPrefix(dst []byte, size int) []byte {
+	return binary.BigEndian.AppendUint32(dst, uint32(size))
+}
 
 func appendFrame(dst, head, body []byte) []byte {
-	dst = binary.BigEndian.AppendUint32(dst, uint32(len(head)+len(body)))
+	dst = appendPrefix(dst, len(head)+len(body))
 	return append(append(dst, head...), body...)
 }
 
@@ -35,20 +48,23 @@ func appendFrame(dst, head, body []byte) []byte {
 type frameReader struct {
 	stream   *bufio.Reader
 	maxFrame int
-	beats    bool // whether the link's version has them
+	marks    bool // whether the link's version has them
 	prefix   [prefixSize]byte
 }
 
-func newFrameReader(stream io.Reader, maxFrame int, beats bool) *frameReader {
-	return &frameReader{stream: bufio.NewReaderSize(stream, readBufferSize), maxFrame: maxFrame, beats: beats}
+func newFrameReader(stream io.Reader, maxFrame int, marks bool) *frameReader {
+	return &frameReader{stream: bufio.NewReaderSize(stream, readBufferSize), maxFrame: maxFrame, marks: marks}
 }
 
 func (r *frameReader) readSize() (int, error) {
 	if _, err := io.ReadFull(r.stream, r.prefix[:]); err != nil {
 		return 0, err
 	}
-	if r.beats && r.prefix == beat {
+	if r.marks && r.prefix == beat {
 		return beatSize, nil
+	}
+	if r.marks && r.prefix == goodbye {
+		return 0, errGoodbye
 	}
 	size := binary.BigEndian.Uint32(r.prefix[:])
 	if uint64(size) > uint64(r.maxFrame) {

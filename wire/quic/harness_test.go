@@ -58,6 +58,7 @@ func clusterOn(t *testing.T, host string, n int) []Config {
 		configs[i] = Config{
 			Self: i, Cluster: [32]byte{1}, Key: testKey(i), Peers: slices.Clone(peers), Listen: peers[i].Address,
 			MaxFrame: [wire.LaneCount]int{64 << 10, 1 << 20, 1 << 20}, QueueBytes: 128 << 10, WindowBytes: 384 << 10,
+			grace: time.Nanosecond,
 		}
 	}
 	return configs
@@ -115,6 +116,7 @@ func (n *node) poll() {
 	n.t.Helper()
 	for _, e := range n.Poll(nil) {
 		switch open := n.session[e.Peer]; {
+		case e.Kind == Answered:
 		case e.Kind == Connected && open == 0 && e.Session > n.newest:
 			n.session[e.Peer], n.newest = e.Session, e.Session
 		case e.Kind == Connected || e.Session != open:
@@ -157,7 +159,7 @@ func link(t *testing.T, nodes ...*node) {
 		for _, a := range nodes {
 			sum += a.newest
 			for _, b := range nodes {
-				if a != b && !sameConnection(a, b) {
+				if a != b && (!sameConnection(a, b) || a.dialling(b)) {
 					since = time.Time{}
 					return false
 				}
@@ -168,6 +170,13 @@ func link(t *testing.T, nodes ...*node) {
 		}
 		return time.Since(since) > 20*time.Millisecond
 	}, nodes...)
+}
+
+// dialling reports whether a dial is under way, which could still replace the session.
+func (n *node) dialling(other *node) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.peers[other.config.Self].cancelDial != nil
 }
 
 func sameConnection(a, b *node) bool {
@@ -184,7 +193,7 @@ func sameConnection(a, b *node) bool {
 	return ours != nil && bytes.Equal(ours, secret(b, a.config.Self))
 }
 
-// linked starts the replicas, the highest first so that two rarely dial each other.
+// linked starts the replicas, the highest first, and waits for their links.
 func linked(t *testing.T, configs []Config) []*node {
 	t.Helper()
 	nodes := make([]*node, len(configs))

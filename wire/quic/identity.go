@@ -17,13 +17,12 @@ import (
 	"github.com/mibft/mib/internal/ablation"
 )
 
-var errStranger = errors.New("its key is not that of a peer in cluster.toml")
+var errStranger = errors.New("its key is not that of a member or of an approved newcomer")
 
 // identity proves who this replica is and recognises its peers.
 type identity struct {
 	certificate tls.Certificate
 	protocols   []string // the ALPN names, best first
-	cluster     [32]byte
 	replicas    map[string]int
 }
 
@@ -38,7 +37,6 @@ func newIdentity(c Config) (*identity, error) {
 	id := &identity{
 		certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: c.Key},
 		protocols:   protocolNames(c),
-		cluster:     c.Cluster,
 		replicas:    make(map[string]int, len(c.Peers)),
 	}
 	for i, p := range c.Peers {
@@ -49,7 +47,7 @@ func newIdentity(c Config) (*identity, error) {
 	return id, nil
 }
 
-// resetKey is the same in every run, so that a restarted replica can end the
+// resetKey is the same in every run and generation, so that a restarted replica can end the
 // connections of its previous run.
 func resetKey(c Config) (*quicgo.StatelessResetKey, error) {
 	key, err := hkdf.Key(sha256.New, c.Key.Seed(), c.Cluster[:], "mib stateless reset 1", len(quicgo.StatelessResetKey{}))
@@ -59,13 +57,18 @@ func resetKey(c Config) (*quicgo.StatelessResetKey, error) {
 	return (*quicgo.StatelessResetKey)(key), nil
 }
 
-// replicaOf names the peer at the other end. TLS checks that it holds the key.
-func (id *identity) replicaOf(state tls.ConnectionState) (int, error) {
+// keyOf returns the key of the other end, or nil. TLS checks that it holds the key.
+func keyOf(state tls.ConnectionState) ed25519.PublicKey {
 	if len(state.PeerCertificates) != 1 {
-		return 0, errStranger
+		return nil
 	}
 	key, _ := state.PeerCertificates[0].PublicKey.(ed25519.PublicKey)
-	replica, known := id.replicas[string(key)]
+	return key
+}
+
+// replicaOf names the peer at the other end.
+func (id *identity) replicaOf(state tls.ConnectionState) (int, error) {
+	replica, known := id.replicas[string(keyOf(state))]
 	if !known {
 		return 0, errStranger
 	}
@@ -96,13 +99,30 @@ func (id *identity) clientTLS(want int) *tls.Config {
 	})
 }
 
-// serverTLS accepts any peer, and reports why it refuses anyone else.
-func (id *identity) serverTLS(refused func(from string, why error)) *tls.Config {
+// inquiryTLS asks or answers one inquiry, of or for anybody who has a key.
+func (id *identity) inquiryTLS(name string) *tls.Config {
+	config := id.tlsConfig(func(state tls.ConnectionState) error {
+		if keyOf(state) == nil {
+			return errors.New("it has no Ed25519 key")
+		}
+		return nil
+	})
+	config.NextProtos = []string{name}
+	return config
+}
+
+// serverTLS accepts any peer and any inquiry, and reports why it refuses anyone else.
+func (id *identity) serverTLS(c Config, refused func(from string, why error)) *tls.Config {
 	forClient := func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-		from := hello.Conn.RemoteAddr().String()
-		if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(hello.SupportedProtos, name) }) {
+		from, offered := hello.Conn.RemoteAddr().String(), hello.SupportedProtos
+		if len(offered) == 1 && c.Answer != nil {
+			if _, asks := questionIn(offered[0], c.Cluster); asks {
+				return id.inquiryTLS(offered[0]), nil
+			}
+		}
+		if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(offered, name) }) {
 			// TLS itself refuses next, with the alert that the dialer explains.
-			refused(from, explainProtocols(hello.SupportedProtos, id.cluster))
+			refused(from, explainProtocols(offered, c))
 		}
 		return id.tlsConfig(func(state tls.ConnectionState) error {
 			_, err := id.replicaOf(state)
@@ -115,18 +135,24 @@ func (id *identity) serverTLS(refused func(from string, why error)) *tls.Config 
 	return &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: forClient, SessionTicketsDisabled: true}
 }
 
+// TLS alerts, as QUIC numbers them.
+const (
+	badCertificate        = 0x100 + 42
+	noApplicationProtocol = 0x100 + 120
+)
+
+func isRemoteAlert(err error, alert quicgo.TransportErrorCode) bool {
+	failure, ok := errors.AsType[*quicgo.TransportError](err)
+	return ok && failure.Remote && failure.ErrorCode == alert
+}
+
 // explainDial puts the TLS alerts of a refusing listener into words.
 func explainDial(err error) error {
-	const (
-		badCertificate        = 0x100 + 42
-		noApplicationProtocol = 0x100 + 120
-	)
-	failure, ok := errors.AsType[*quicgo.TransportError](err)
 	switch {
-	case ok && failure.Remote && failure.ErrorCode == noApplicationProtocol:
-		return errors.New("it differs in wire version or in " + ablation.Variable + "=batch-verify, or " + otherCluster)
-	case ok && failure.Remote && failure.ErrorCode == badCertificate:
-		return errors.New("it does not know this replica's key; give every replica the same cluster.toml")
+	case isRemoteAlert(err, noApplicationProtocol):
+		return fmt.Errorf("it differs in generation of members, wire version or %s=batch-verify, or %w", ablation.Variable, errOtherCluster)
+	case isRemoteAlert(err, badCertificate):
+		return errors.New("it does not know this replica's key; a newcomer waits for its approval, and otherwise every replica needs the same cluster.toml")
 	}
 	return err
 }

@@ -24,11 +24,11 @@ func TestOutsidersGetNowhere(t *testing.T) {
 		},
 		"other cluster or parameters": {
 			func(c *Config) { c.Cluster[31]++ },
-			otherCluster, otherCluster,
+			errOtherCluster.Error(), errOtherCluster.Error(),
 		},
 		"batch-verify off": {
 			func(c *Config) { c.unbatched = true },
-			"batch-verify", otherShares,
+			"batch-verify", errOtherShares.Error(),
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -81,12 +81,14 @@ func TestWrongReplicaAtAnAddress(t *testing.T) {
 
 func TestProtocolNamesAreExplained(t *testing.T) {
 	for offered, want := range map[string]string{
-		protocolName(9, [32]byte{}): "wire version 9",
-		protocolName(1, [32]byte{}): "another cluster",
-		"h3":                        "not a MiB replica",
-		"mib/\x1b[2J":               "not a MiB replica",
+		protocolName(9, [32]byte{}):                          "wire version 9",
+		protocolName(1, [32]byte{}):                          "another cluster",
+		protocolName(2, [32]byte{1}) + generationPart + "07": "another generation",
+		inquiryName([32]byte{1}, nil):                        "inquiry",
+		"h3":                                                 "not a MiB replica",
+		"mib/\x1b[2J":                                        "not a MiB replica",
 	} {
-		if got := explainProtocols([]string{"1", offered}, [32]byte{1}).Error(); !strings.Contains(got, want) {
+		if got := explainProtocols([]string{"1", offered}, Config{Cluster: [32]byte{1}}).Error(); !strings.Contains(got, want) {
 			t.Errorf("%q: %s", offered, got)
 		}
 	}

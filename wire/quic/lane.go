@@ -10,7 +10,7 @@ import (
 func (t *Transport) readLane(s *session, lane wire.Lane) error {
 	stream := &s.watch.readers[lane]
 	stream.stream = s.streams[lane]
-	frames := newFrameReader(stream, t.config.MaxFrame[lane], s.version >= firstVersionWithBeats)
+	frames := newFrameReader(stream, t.config.MaxFrame[lane], s.version >= firstVersionWithMarks)
 	for {
 		size, err := frames.readSize()
 		if err != nil {

@@ -50,6 +50,18 @@ func (o *outbox) push(head, body []byte) bool {
 	return true
 }
 
+// sayGoodbye queues that mark behind all frames, however full the queue is.
+func (o *outbox) sayGoodbye() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.closed {
+		chunk := o.chunkWithRoom(len(goodbye))
+		chunk.B = append(chunk.B, goodbye[:]...)
+		o.queued += len(goodbye)
+		signal(o.wake)
+	}
+}
+
 func (o *outbox) chunkWithRoom(size int) *wire.Buffer {
 	if n := len(o.chunks); n > 0 {
 		if last := o.chunks[n-1]; cap(last.B)-len(last.B) >= size {

@@ -15,8 +15,6 @@ import (
 // behind its data, and a reader that gets nothing ends the session. The next
 // one measures the path anew.
 const (
-	firstVersionWithBeats = 2
-
 	watchInterval = 500 * time.Millisecond
 	beatInterval  = 2 * watchInterval
 
@@ -83,7 +81,7 @@ func (t *Transport) watchAll() {
 		for _, p := range t.peers {
 			s := p.session.Load()
 			switch {
-			case s == nil || s.version < firstVersionWithBeats:
+			case s == nil || s.version < firstVersionWithMarks:
 			case s.watch.look(s.conn.ConnectionStats().SmoothedRTT):
 				t.end(s, 0, errStalled)
 			case watched%beatInterval == 0:

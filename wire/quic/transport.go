@@ -28,13 +28,14 @@ const (
 // Transport is one replica's links to all the others. Send and Flush belong to
 // one goroutine; the other methods may be called from any.
 type Transport struct {
-	config   Config
-	identity *identity
-	socket   net.PacketConn
-	endpoint *quicgo.Transport
-	gate     *gate
-	peers    []*peer
-	ready    chan struct{}
+	config    Config
+	identity  *identity
+	socket    net.PacketConn
+	endpoint  *quicgo.Transport
+	gate      *gate
+	strangers *allowance // for the inquiries of all but peers
+	peers     []*peer
+	ready     chan struct{}
 
 	unflushed []*outbox // owned by the sending goroutine
 
@@ -43,7 +44,7 @@ type Transport struct {
 
 	ctx     context.Context
 	stop    context.CancelFunc
-	running sync.WaitGroup // dialers, the acceptor, the watchdog, readers and writers
+	running sync.WaitGroup // dialers, the acceptor, the watchdog, inquiries, readers and writers
 	closing sync.WaitGroup // connections that are saying goodbye
 	close   func() error
 
@@ -60,6 +61,7 @@ type peer struct {
 	session        atomic.Pointer[session] // changed under Transport.mu
 	throttledUntil atomic.Pointer[time.Time]
 	sent, received atomic.Uint64
+	inquiries      *allowance
 	newSessions    *rate.Limiter
 	complaints     rate.Sometimes
 	twinLog        rate.Sometimes
@@ -115,7 +117,7 @@ func start(c Config, socket net.PacketConn) (*Transport, error) {
 		VerifySourceAddress: t.gate.crowded,
 		ConnContext:         t.beginHandshake,
 	}
-	listener, err := t.endpoint.Listen(id.serverTLS(t.logRefusal), c.libraryConfig(noStreams))
+	listener, err := t.endpoint.Listen(id.serverTLS(c, t.logRefusal), c.libraryConfig(noStreams))
 	if err != nil {
 		t.stop()
 		return nil, fmt.Errorf("starting QUIC on %s: %w", c.Listen, err)
@@ -123,7 +125,7 @@ func start(c Config, socket net.PacketConn) (*Transport, error) {
 	t.running.Go(func() { t.acceptAll(listener) })
 	t.running.Go(t.watchAll)
 	for _, p := range t.peers {
-		if p.index != c.Self {
+		if p.index != c.Self && p.address != "" {
 			t.running.Go(func() { t.keepLinked(p) })
 		}
 	}
@@ -135,6 +137,7 @@ func newTransport(c Config, id *identity, socket net.PacketConn) *Transport {
 		config:     c,
 		identity:   id,
 		socket:     socket,
+		strangers:  newAllowance(),
 		gate:       newGate(len(c.Peers)),
 		ready:      make(chan struct{}, 1),
 		refusalLog: rate.Sometimes{Interval: refusalLogInterval},
@@ -145,6 +148,7 @@ func newTransport(c Config, id *identity, socket net.PacketConn) *Transport {
 		t.peers = append(t.peers, &peer{
 			index:       i,
 			address:     member.Address,
+			inquiries:   newAllowance(),
 			newSessions: rate.NewLimiter(sessionsPerSecond, sessionBurst),
 			complaints:  rate.Sometimes{Interval: peerLogInterval},
 			twinLog:     rate.Sometimes{Interval: peerLogInterval},
@@ -224,24 +228,4 @@ func (t *Transport) Stats(peer int) PeerStats {
 		}
 	}
 	return stats
-}
-
-// Close tells the peers, frees the port and drops all queued frames and events.
-func (t *Transport) Close() error { return t.close() }
-
-func (t *Transport) shutDown() error {
-	t.mu.Lock()
-	t.stop()
-	for _, p := range t.peers {
-		if s := p.session.Load(); s != nil {
-			t.endLocked(s, errClosed)
-		}
-	}
-	t.mu.Unlock()
-	t.running.Wait()
-	t.closing.Wait()
-	for _, e := range t.Poll(nil) {
-		e.Frame.Release()
-	}
-	return errors.Join(t.endpoint.Close(), t.socket.Close())
 }

@@ -1,6 +1,7 @@
 package quic
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strconv"
@@ -10,32 +11,66 @@ import (
 	"github.com/mibft/mib/wire"
 )
 
+// An ALPN name is mib/VERSION/CLUSTER, and then some of these parts.
 const (
 	protocolPrefix = "mib/"
 
-	otherCluster = "it belongs to another cluster or has other cluster parameters; give every replica the same cluster.toml"
-	otherShares  = "only one of the two has batch-verify in " + ablation.Variable + "; set it on every replica or on none"
-
+	generationPart = "/generation/"
 	// Without batch-verify, decryption shares have another form, and each side
 	// would take the other for faulty.
-	unbatchedSuffix = "/unbatched"
+	unbatchedPart = "/unbatched"
+	inquiryPart   = "/inquiry/"
+
+	firstVersionWithGenerations = 2
+)
+
+var (
+	errOtherCluster    = errors.New("it belongs to another cluster or has other cluster parameters; give every replica the same cluster.toml")
+	errOtherShares     = errors.New("only one of the two has batch-verify in " + ablation.Variable + "; set it on every replica or on none")
+	errOtherGeneration = errors.New("it is in another generation of members; the one that is behind will follow, unless it needs an upgrade")
+	errNoInquiries     = errors.New("it made an inquiry that this replica does not answer")
 )
 
 func protocolName(version int, cluster [32]byte) string {
 	return fmt.Sprintf("%s%d/%x", protocolPrefix, version, cluster)
 }
 
-// protocolNames lists the ALPN names of a replica, newest first. TLS picks the
-// listener's first that the dialer offers, and authenticates both lists.
-func protocolNames(c Config) (names []string) {
-	var suffix string
-	if c.unbatched {
-		suffix = unbatchedSuffix
+// generationName is what names the generation in an ALPN name: nothing for the first.
+func generationName(c Config) string {
+	if c.Generation == [32]byte{} || c.Generation == c.Cluster {
+		return ""
 	}
-	for version := c.newestVersion; version >= wire.OldestVersion; version-- {
-		names = append(names, protocolName(version, c.Cluster)+suffix)
+	return fmt.Sprintf("%s%x", generationPart, c.Generation)
+}
+
+// protocolNames lists the ALPN names of a replica's links, newest first. TLS picks
+// the listener's first that the dialer offers, and authenticates both lists.
+func protocolNames(c Config) (names []string) {
+	oldest, rest := wire.OldestVersion, generationName(c)
+	if rest != "" {
+		oldest = firstVersionWithGenerations
+	}
+	if c.unbatched {
+		rest += unbatchedPart
+	}
+	for version := c.newestVersion; version >= oldest; version-- {
+		names = append(names, protocolName(version, c.Cluster)+rest)
 	}
 	return names
+}
+
+func inquiryName(cluster [32]byte, question []byte) string {
+	return fmt.Sprintf("%s%s%x", protocolName(firstVersionWithGenerations, cluster), inquiryPart, question)
+}
+
+// questionIn returns the question in an ALPN name, if that is an inquiry of this cluster.
+func questionIn(name string, cluster [32]byte) (question []byte, ok bool) {
+	digits, ok := strings.CutPrefix(name, inquiryName(cluster, nil))
+	if !ok || len(digits) > 2*maxQuestion {
+		return nil, false
+	}
+	question, err := hex.DecodeString(digits)
+	return question, err == nil
 }
 
 // versionOf returns the wire version in an ALPN name, or 0 if it is not MiB's.
@@ -51,16 +86,23 @@ func versionOf(name string) int {
 
 // explainProtocols says what is wrong with a list of ALPN names that lacks
 // ours. It never quotes them: they are a stranger's text.
-func explainProtocols(offered []string, cluster [32]byte) error {
+func explainProtocols(offered []string, c Config) error {
 	why := errors.New("it is not a MiB replica")
 	for _, name := range offered {
-		switch version := versionOf(name); {
+		version := versionOf(name)
+		rest, ourCluster := strings.CutPrefix(name, protocolName(version, c.Cluster))
+		switch {
+		case version < wire.OldestVersion:
 		case version > wire.NewestVersion:
 			why = fmt.Errorf("it speaks wire version %d and this replica at most %d; upgrade this replica", version, wire.NewestVersion)
-		case strings.TrimSuffix(name, unbatchedSuffix) == protocolName(version, cluster) && version >= wire.OldestVersion:
-			return errors.New(otherShares)
-		case version >= wire.OldestVersion:
-			return errors.New(otherCluster)
+		case !ourCluster:
+			return errOtherCluster
+		case strings.HasPrefix(rest, inquiryPart):
+			return errNoInquiries
+		case strings.TrimSuffix(rest, unbatchedPart) != generationName(c):
+			return errOtherGeneration
+		default:
+			return errOtherShares
 		}
 	}
 	return why

@@ -6,7 +6,7 @@ import (
 	"github.com/mibft/mib/wire"
 )
 
-// The lower index dials first, so the old replica both dials and listens.
+// The later to start dials first, so the old replica both dials and listens.
 func TestLinksSpeakTheNewestCommonVersion(t *testing.T) {
 	const old = 1
 	configs := cluster(t, 3)
