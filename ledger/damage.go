@@ -20,10 +20,16 @@ type DamageStats struct {
 	ScrubPasses   uint64 // finished ones
 }
 
+// Damage is a block that only a peer's copy can repair.
+type Damage struct {
+	Height uint64
+	End    uint64 // the log index after it; 0 if that is lost, or the block is empty
+}
+
 // A note says that a read of a block has failed.
 type note struct {
-	examined bool // the ledger's own data could not mend it
-	nonEmpty bool // the index names it, so it has not been pruned as an empty block
+	examined bool   // the ledger's own data could not mend it
+	end      uint64 // see Damage; if it is set, the block has not been pruned as an empty one
 }
 
 type damageLog struct {
@@ -41,7 +47,7 @@ func (l *Ledger) DamageStats() DamageStats {
 	return stats
 }
 
-func (d *damageLog) add(height uint64, nonEmpty bool) {
+func (d *damageLog) add(height, end uint64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	n, known := d.blocks[height]
@@ -51,7 +57,7 @@ func (d *damageLog) add(height uint64, nonEmpty bool) {
 	if !known {
 		d.stats.Found++
 	}
-	n.nonEmpty = n.nonEmpty || nonEmpty
+	n.end = max(n.end, end)
 	d.blocks[height] = n
 }
 
@@ -95,18 +101,21 @@ func (d *damageLog) forgetPruned(old, next *view) {
 		if height < next.firstHeader {
 			delete(d.blocks, height)
 		} else if old.FirstHeight <= height && height < next.FirstHeight {
-			d.blocks[height] = note{nonEmpty: n.nonEmpty}
+			d.blocks[height] = note{end: n.end}
 		}
 	}
 }
 
 // Mend repairs the damage that reads have met, as far as the ledger's own data
-// allows. It returns the heights that are left for Repair, in rising order.
-func (l *Ledger) Mend() []uint64 {
+// allows. It returns what is left for Repair, in the order of heights.
+func (l *Ledger) Mend() (left []Damage) {
 	l.mendLocally()
 	l.damage.mu.Lock()
 	defer l.damage.mu.Unlock()
-	return slices.Sorted(maps.Keys(l.damage.blocks))
+	for _, height := range slices.Sorted(maps.Keys(l.damage.blocks)) {
+		left = append(left, Damage{height, l.damage.blocks[height].end})
+	}
+	return left
 }
 
 func (l *Ledger) mendLocally() {
@@ -122,7 +131,7 @@ func (l *Ledger) mendLocally() {
 func (l *Ledger) recheck(height uint64) bool {
 	_, err := l.check(height, true)
 	pruned := errors.Is(err, ErrPruned) || errors.Is(err, ErrNotFound)
-	if n, _ := l.damage.get(height); err != nil && (!pruned || n.nonEmpty && height >= l.view.Load().firstHeader) {
+	if n, _ := l.damage.get(height); err != nil && (!pruned || n.end > 0 && height >= l.view.Load().firstHeader) {
 		return false
 	}
 	l.damage.settle(height, !pruned)

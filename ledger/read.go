@@ -142,7 +142,11 @@ func (l *Ledger) explain(part string, height uint64, cause error) error {
 	case (isGone(cause) || errors.Is(cause, errChecksum)) && l.mayBePruned(part, height):
 		return l.view.Load().pruned(fmt.Sprintf("block %d", height))
 	case isDamage(cause):
-		l.damage.add(height, false)
+		var end uint64
+		if e, err := l.readEntry(height); err == nil && e.header.Count > 0 {
+			end = e.header.End()
+		}
+		l.damage.add(height, end)
 		return damaged(what, cause)
 	}
 	return unreadable(what, cause)
@@ -181,13 +185,13 @@ func (l *Ledger) readIndexFrom(index uint64) (height, end uint64, err error) {
 
 // readEntryFrom returns the entry of that block.
 func (l *Ledger) readEntryFrom(index uint64) (entry, error) {
-	height, _, err := l.readIndexFrom(index)
+	height, end, err := l.readIndexFrom(index)
 	if err != nil {
 		return entry{}, err
 	}
 	e, err := l.readEntry(height)
 	if err != nil && isDamage(err) && height >= l.view.Load().firstHeader {
-		l.damage.add(height, true)
+		l.damage.add(height, end)
 		return entry{}, fmt.Errorf("the header of block %d is lost", height)
 	}
 	if err == nil && (e.header.Count == 0 || e.header.End() <= index) {

@@ -12,13 +12,14 @@ import (
 
 // Repair rewrites what is damaged of a stored block from a good copy, durably,
 // while readers and writers go on. The copy may lack its body. As for Apply, the
-// root and the signatures are the caller's to verify. It fails if damage is left.
+// root and the signatures are the caller's to verify. It fails if a whole copy
+// leaves damage.
 func (l *Ledger) Repair(good *block.Block) error {
 	l.salvage()
 	if err := l.rewrite(good); err != nil {
 		return err
 	}
-	if !l.recheck(good.Header.Height) {
+	if !l.recheck(good.Header.Height) && good.Body != nil {
 		return fmt.Errorf("block %d is still damaged after a repair", good.Header.Height)
 	}
 	return nil

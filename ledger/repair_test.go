@@ -25,9 +25,9 @@ const fullSpeed = 1 << 50
 func (c *chain) heal(t *testing.T, l *Ledger) (fetched int) {
 	t.Helper()
 	must(t, l.Scrub(t.Context(), fullSpeed))
-	for heights := l.Mend(); len(heights) > 0; heights = l.Mend() {
-		for _, height := range heights {
-			must(t, l.Repair(c.blocks[height]))
+	for left := l.Mend(); len(left) > 0; left = l.Mend() {
+		for _, d := range left {
+			must(t, l.Repair(c.blocks[d.Height]))
 			fetched++
 		}
 	}
@@ -176,7 +176,7 @@ func TestIntactIDsNamesItsGaps(t *testing.T) {
 	gaps, err := l.IntactIDs(o.DuplicateWindow, func(_ uint64, ids []block.ID) { visited += len(ids) })
 	must(t, err)
 	want := []Gap{{9, pruned.Header.FirstIndex, pruned.Header.End()}, {11, lost.Header.FirstIndex, lost.Header.End()}}
-	if !slices.Equal(gaps, want) || visited != len(c.txs)-len(pruned.IDs)-len(lost.IDs) || !slices.Equal(l.Mend(), []uint64{9, 11}) {
+	if !slices.Equal(gaps, want) || visited != len(c.txs)-len(pruned.IDs)-len(lost.IDs) || !slices.Equal(l.Mend(), []Damage{{9, want[0].End}, {11, want[1].End}}) {
 		t.Fatalf("%d IDs, gaps %v, damaged %v", visited, gaps, l.Mend())
 	}
 	for _, b := range []*block.Block{pruned, lost} {
@@ -195,7 +195,7 @@ func TestRepairRefusesAnotherBlockAndPruningForgetsDamage(t *testing.T) {
 		t.Error("another block was taken")
 	}
 	must(t, errors.Join(l.db.Delete(blockKey(1, partEntry), nil), l.db.Delete(bodyKey(3), nil), l.Scrub(t.Context(), fullSpeed)))
-	if got := l.Mend(); !slices.Equal(got, []uint64{1, 3}) {
+	if got := l.Mend(); !slices.Equal(got, []Damage{{1, 2}, {3, 3}}) {
 		t.Fatalf("damaged: %v", got)
 	}
 	for range 20 {

@@ -86,7 +86,7 @@ func nextTxs(body *cursor) ([]byte, error) {
 		return nil, err
 	}
 	if size, count := takeTxs(txs, len(txs)); size != len(txs) || count != want {
-		return nil, body.ledger.explain(body.stream.what, body.height, errBadBody)
+		return nil, forged(body.height, errBadBody)
 	}
 	return txs, nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/ledger"
 )
 
@@ -78,22 +79,25 @@ func (r *Replica) mender() func() {
 	var loggedAt time.Time
 	var waiting int
 	return func() {
-		heights := r.ledger.Mend()
+		var damaged []core.Damage
+		for _, d := range r.ledger.Mend() {
+			damaged = append(damaged, core.Damage(d))
+		}
 		stats, since := r.ledger.DamageStats(), time.Since(loggedAt)
 		switch {
-		case len(heights) > 0 && (since >= reminderGap || stats.Found > logged.Found && since >= logGap):
-			r.log.Warn("blocks are damaged on disk, and wait for a peer's copy; check the disk", "blocks", len(heights), "first_height", heights[0])
+		case len(damaged) > 0 && (since >= reminderGap || stats.Found > logged.Found && since >= logGap):
+			r.log.Warn("blocks are damaged on disk, and wait for a peer's copy; check the disk", "blocks", len(damaged), "first_height", damaged[0].Height)
 			logged.Found, loggedAt = stats.Found, time.Now()
-		case len(heights) == 0 && stats.Repaired > logged.Repaired:
+		case len(damaged) == 0 && stats.Repaired > logged.Repaired:
 			r.log.Warn("repaired damaged blocks; check the disk", "blocks", stats.Repaired-logged.Repaired)
 			logged = stats
 		}
-		if waiting+len(heights) == 0 {
+		if waiting+len(damaged) == 0 {
 			return
 		}
-		waiting = len(heights)
+		waiting = len(damaged)
 		r.mu.Lock()
-		r.core.SetDamaged(heights)
+		r.core.SetDamaged(damaged)
 		r.mu.Unlock()
 		r.inbox.post(func(*mail) {})
 	}

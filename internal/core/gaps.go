@@ -1,8 +1,6 @@
 package core
 
 import (
-	"slices"
-
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -12,17 +10,16 @@ import (
 // assembles no block and admits no transaction. It still votes, which does not
 // depend on the window, and follows the log by fetching.
 type gaps struct {
-	heights []uint64 // rising
-	ends    []uint64 // the log index after each
-	open    bool
-	parked  []*mempool.Ticket
+	blocks damages
+	open   bool
+	parked []*mempool.Ticket
 }
 
 // MissIDs says that the window holds placeholders for a block that ends before a
 // log index. Call it in rising order, before any input.
 func (c *Core) MissIDs(height, end uint64) {
 	g := &c.gaps
-	g.heights, g.ends, g.open = append(g.heights, height), append(g.ends, end), true
+	g.blocks, g.open = append(g.blocks, Damage{height, end}), true
 }
 
 // WindowWhole reports whether the duplicate window can be relied on.
@@ -39,10 +36,8 @@ func (c *Core) park(t *mempool.Ticket) {
 }
 
 func (c *Core) fillGap(b *block.Block) {
-	g := &c.gaps
-	if at, found := slices.BinarySearch(g.heights, b.Header.Height); found {
+	if c.gaps.blocks.remove(b.Header.Height) {
 		c.cfg.Window.Fill(b.Header.FirstIndex, b.IDs)
-		g.heights, g.ends = slices.Delete(g.heights, at, at+1), slices.Delete(g.ends, at, at+1)
 	}
 }
 
@@ -52,10 +47,10 @@ func (c *Core) closeGaps() {
 	if !g.open && len(g.parked) == 0 || !c.takesPart() {
 		return
 	}
-	for len(g.ends) > 0 && g.ends[0]+uint64(c.cfg.DuplicateWindow) <= c.cfg.Window.Next() {
-		g.heights, g.ends = g.heights[1:], g.ends[1:]
+	for len(g.blocks) > 0 && g.blocks[0].End+uint64(c.cfg.DuplicateWindow) <= c.cfg.Window.Next() {
+		g.blocks = g.blocks[1:]
 	}
-	if len(g.heights) > 0 {
+	if len(g.blocks) > 0 {
 		return
 	}
 	if g.open {

@@ -65,6 +65,7 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 	case wire.KindFetchIDs:
 		c.onFetchIDs(from, m.Epoch, m.Round)
 	case wire.KindIDs:
+		c.onRepairReply(from, m)
 		if !c.skipping.lists.Receive(from, m) {
 			c.spend(from, int64(len(m.Body)))
 		}

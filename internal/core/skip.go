@@ -160,7 +160,7 @@ func (c *Core) extendRun(b *block.Block) {
 	if h.FirstIndex != k.runEnd {
 		w.Reset(h.FirstIndex)
 		c.startWindowAt(h.FirstIndex)
-		c.gaps.heights, c.gaps.ends = nil, nil
+		c.gaps.blocks = nil
 	}
 	// The own blocks that had no certificate are in the window already.
 	w.Append(b.IDs[min(w.Next()-h.FirstIndex, uint64(len(b.IDs))):])
