@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/mempool"
@@ -121,7 +122,7 @@ func coreConfig(r *config.Replica, b budget) core.Config {
 	return core.Config{
 		Params: core.Params{
 			Cluster: c.ID, Protocol: c.Protocol, N: c.N, F: c.F, Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow,
-			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes},
+			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes}, Compress: c.Compression == charter.Zstd,
 		},
 		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched, NoHandOver: r.NoHandOver,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),

@@ -33,6 +33,7 @@ type Stats struct {
 	OwnRejected       uint64 // own non-empty proposals voted out
 	ProposedBytes     uint64 // transaction bytes in accepted proposals
 	DuplicateBytes    uint64 // those of them dropped as duplicates
+	SavedBytes        uint64 // by compressing the own proposals
 	HandedOverTxs     uint64
 	FetchedBlocks     uint64
 	BusyRefusals      uint64 // submissions refused with ErrBusy
@@ -98,7 +99,7 @@ func (r *Replica) Stats() Stats {
 		Height: c.Height, Committed: c.Committed, Certified: c.Certified, Stable: c.Stable, OpenEpochs: c.OpenEpochs,
 		OneStepDecisions: c.OneStepDecisions, BackupDecisions: c.BackupDecisions, Coins: c.Coins,
 		AcceptedProposals: c.AcceptedProposals, RejectedProposals: c.RejectedProposals, OwnRejected: c.OwnRejected,
-		ProposedBytes: c.ProposedBytes, DuplicateBytes: c.DuplicateBytes,
+		ProposedBytes: c.ProposedBytes, DuplicateBytes: c.DuplicateBytes, SavedBytes: c.SavedBytes,
 		HandedOverTxs: c.HandedOverTxs, FetchedBlocks: c.FetchedBlocks, BusyRefusals: r.room.refused.Load(),
 		MempoolTxs: c.MempoolTxs, MempoolBytes: r.room.used.Load(), MempoolLimitBytes: r.room.limit,
 		QueuedJobs: r.workers.epochs.len() + r.workers.catchUp.len(), QueuedJournal: r.disk.journalBytes, QueuedBlocks: c.QueuedBlocks,

@@ -32,6 +32,7 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 		Example: `  mib bench
   mib bench --rate 2000 --duration 10s
   mib bench --protocol mib7 --n 8 --batch 5000 --byzantine 1 --json
+  mib bench --events --compression zstd
   mib bench --cluster demo`,
 		Args: refuseArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -49,6 +50,8 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 	flags.DurationVar(&o.Warmup, "warmup", o.Warmup, "time under load before measuring")
 	flags.IntVar(&o.Batch, "batch", 0, "most transactions in one replica's proposal (default: the cluster's limit)")
 	flags.IntVar(&o.TxSize, "tx-size", o.TxSize, "bytes in a transaction")
+	flags.BoolVar(&o.Events, "events", false, "submit JSON events, which compress, in place of random bytes")
+	addCompressionFlag(cmd, &o.Compression)
 	flags.Float64Var(&o.Rate, "rate", 0, "transactions a second over the whole cluster (default: as many as it takes)")
 	flags.IntVar(&o.InFlight, "in-flight", 0, "unanswered transactions at each replica (default: overlap+1 batches)")
 	flags.IntVar(&o.RequestTxs, "request-txs", 0, "most transactions in one request (default: a quarter of a batch)")
@@ -68,7 +71,7 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 // checkBenchFlags refuses flags that would silently have no effect.
 func checkBenchFlags(cmd *cobra.Command, o bench.Options) error {
 	given := cmd.Flags().Changed
-	for _, name := range []string{"protocol", "n", "f", "batch", "crash", "byzantine", "misbehave", "overlap", "memory-mb", "procs", "dir"} {
+	for _, name := range []string{"protocol", "n", "f", "batch", "crash", "byzantine", "misbehave", "overlap", "compression", "memory-mb", "procs", "dir"} {
 		if given("cluster") && given(name) {
 			return fmt.Errorf("--%s sets up the replicas that mib bench starts: leave it out with --cluster", name)
 		}

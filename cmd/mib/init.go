@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibft/mib/client"
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/setup"
 )
@@ -81,7 +82,13 @@ func addParameterFlags(cmd *cobra.Command, o *setup.Options) {
 	flags.IntVar(&o.DuplicateWindow, "duplicate-window", 0, "recognise a repeat among this many of the latest transactions (default 4194304)")
 	flags.IntVar(&o.MaxBatchTxs, "max-batch-txs", 0, "most transactions in any proposal (default 16384, or what the window allows)")
 	flags.IntVar(&o.MaxBatchBytes, "max-batch-bytes", 0, "most bytes in any proposal (default 16 MiB/n, within 1 to 4 MiB)")
+	addCompressionFlag(cmd, &o.Compression)
 	offerValues(cmd, "profile", setup.Profiles...)
+}
+
+func addCompressionFlag(cmd *cobra.Command, c *charter.Compression) {
+	cmd.Flags().Var(c, "compression", "compress proposals before encrypting them; their sizes then tell something of their content")
+	offerValues(cmd, "compression", charter.NoCompression.String(), charter.Zstd.String())
 }
 
 func initCluster(ctx context.Context, cmd *cobra.Command, o setup.Options) (*config.Cluster, error) {

@@ -92,6 +92,7 @@ func (m samples) agreement(s *pipeline.Stats) {
 	m.counter("proposals_rejected_total", "Proposals of all replicas that were voted out.", s.RejectedProposals)
 	m.counter("own_proposals_rejected_total", "Own non-empty proposals that were voted out.", s.OwnRejected)
 	m.counter("proposed_bytes_total", "Transaction bytes in accepted proposals.", s.ProposedBytes)
+	m.counter("compression_saved_bytes_total", "Bytes by which compression has shrunk the own proposals.", s.SavedBytes)
 	m.counter("duplicate_bytes_total", "Proposed bytes dropped as duplicates.", s.DuplicateBytes)
 	m.counter("handed_over_transactions_total", "Transactions handed to peers after rejections.", s.HandedOverTxs)
 }

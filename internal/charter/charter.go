@@ -117,6 +117,9 @@ func (c *Charter) Append(dst []byte) []byte {
 		c.Cards[i].addBody(b)
 		b.AddBytes(c.Cards[i].Signature[:])
 	}
+	if c.Compression != NoCompression {
+		b.AddUint8(uint8(c.Compression))
+	}
 	return b.BytesOrPanic() // Check has bounded the lengths
 }
 
@@ -141,6 +144,9 @@ func Decode(data []byte) (*Charter, error) {
 		var card Card
 		ok = card.read(&s)
 		c.Cards = append(c.Cards, card)
+	}
+	if ok && !s.Empty() {
+		ok = s.ReadUint8((*uint8)(&c.Compression)) && c.Compression == Zstd
 	}
 	if !ok || !s.Empty() {
 		return nil, ErrMalformed

@@ -22,6 +22,7 @@ type Parameters struct {
 	DuplicateWindow int // transactions among which a repeat is recognised
 	MaxBatchTxs     int // in one proposal
 	MaxBatchBytes   int // in one proposal, with 4 bytes of length a transaction
+	Compression     Compression
 }
 
 // ParameterError is a fault in the parameter that has this Key in cluster.toml.

@@ -55,6 +55,7 @@ type Cluster struct {
 	DuplicateWindow int // transactions among which a repeat is recognised
 	MaxBatchTxs     int // in one proposal
 	MaxBatchBytes   int // in one proposal, with 4 bytes of length a transaction
+	Compression     charter.Compression
 
 	Members []Member
 
@@ -94,7 +95,10 @@ func (c *Cluster) CheckParameters() error {
 }
 
 func (c *Cluster) parameters() charter.Parameters {
-	return charter.Parameters{Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow, MaxBatchTxs: c.MaxBatchTxs, MaxBatchBytes: c.MaxBatchBytes}
+	return charter.Parameters{
+		Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow, MaxBatchTxs: c.MaxBatchTxs, MaxBatchBytes: c.MaxBatchBytes,
+		Compression: c.Compression,
+	}
 }
 
 // ComputeID returns what the ID of a dealt cluster must be.
@@ -104,8 +108,12 @@ func (c *Cluster) ComputeID() [32]byte {
 	for _, value := range []int{c.N, c.F, c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes} {
 		material = binary.BigEndian.AppendUint64(material, uint64(value))
 	}
+	material = append(material, c.Protocol.Name...)
+	if c.Compression != charter.NoCompression {
+		material = append(material, " "+c.Compression.String()...)
+	}
 	var id [32]byte
-	blake3.DeriveKey("mib cluster id v1", append(material, c.Protocol.Name...), id[:])
+	blake3.DeriveKey("mib cluster id v1", material, id[:])
 	return id
 }
 

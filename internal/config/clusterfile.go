@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/x509"
 	"encoding/hex"
 	"strings"
@@ -20,6 +21,7 @@ type sharedKeys struct {
 	DuplicateWindow int    `toml:"duplicate_window"`
 	MaxBatchTxs     int    `toml:"max_batch_txs"`
 	MaxBatchBytes   int    `toml:"max_batch_bytes"`
+	Compression     string `toml:"compression"`
 }
 
 type clusterFile struct {
@@ -82,6 +84,9 @@ func (file *sharedKeys) shared(replicas int) (*Cluster, error) {
 		Protocol: spec, N: file.N, F: file.F,
 		Overlap: file.Overlap, DuplicateWindow: file.DuplicateWindow,
 		MaxBatchTxs: file.MaxBatchTxs, MaxBatchBytes: file.MaxBatchBytes,
+	}
+	if err := c.Compression.Set(cmp.Or(file.Compression, c.Compression.String())); err != nil {
+		return nil, keyErrorf("compression", "%v", err)
 	}
 	return c, c.CheckParameters()
 }

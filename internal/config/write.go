@@ -1,6 +1,10 @@
 package config
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/mibft/mib/internal/charter"
+)
 
 const clusterTemplate = `# The public description of a MiB cluster. It holds no secret. Replicas and
 # clients trust the keys in it, so hand it out over a channel that you trust.
@@ -63,7 +67,11 @@ func (c *Cluster) TOML() []byte {
 }
 
 func (c *Cluster) sharedTOML(version int) []byte {
-	return fmt.Appendf(nil, clusterTemplate, version, c.ID, c.Protocol.Name, c.N, c.F, c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes)
+	out := fmt.Appendf(nil, clusterTemplate, version, c.ID, c.Protocol.Name, c.N, c.F, c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes)
+	if c.Compression == charter.NoCompression {
+		return out // the first release refuses the key
+	}
+	return fmt.Appendf(out, "# Proposals are compressed before they are encrypted.\ncompression = %q\n", c.Compression)
 }
 
 const settingsTemplate = `# One replica's own settings, read when it starts. Paths are relative to this

@@ -22,6 +22,7 @@ type Params struct {
 	// DuplicateWindow must exceed Overlap·N·MaxBatch.Txs.
 	DuplicateWindow int
 	MaxBatch        mempool.Limit // a larger proposal counts as empty
+	Compress        bool          // a proposal may be a zstd frame, whose content MaxBatch limits
 }
 
 // Config is what one replica's core is made of.

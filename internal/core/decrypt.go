@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 
+	"github.com/mibft/mib/internal/core/compress"
 	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
@@ -155,6 +156,12 @@ func (c *Core) openBatch(key threshold.Opening, proposer, size int) (*wire.Buffe
 	if !key.Decrypt(buffer.B, proposer) {
 		buffer.Release()
 		return nil, protocol.BadCiphertext
+	}
+	if c.cfg.Compress {
+		var err error
+		if buffer, err = compress.Expand(buffer, c.cfg.MaxBatch.Bytes); err != nil {
+			return nil, protocol.BadBatch
+		}
 	}
 	if _, err := block.CountTxs(buffer.B, c.cfg.MaxBatch.Txs); err != nil {
 		buffer.Release()

@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 
+	"github.com/mibft/mib/internal/core/compress"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
@@ -53,16 +54,22 @@ func (c *Core) proposeIn(e *epoch, own mempool.Proposal) {
 		e.startedAt = c.now // it could not go on before
 	}
 	var batch *wire.Buffer
-	size := 0
+	size, saved := 0, 0
 	if e.own.Txs() > 0 {
 		batch = wire.GetBuffer(e.own.Bytes)
 		e.own.Fill(batch.B)
 		size = len(batch.B) + c.cfg.Suite.Overhead()
 	}
-	word, began := c.code.NewCodeword(size), c.now
+	began := c.now
+	var word *rbc.Codeword
 	var err error
 	run := func() {
-		if batch != nil {
+		if batch != nil && c.cfg.Compress {
+			whole := len(batch.B)
+			batch = compress.Shrink(batch)
+			saved = whole - len(batch.B)
+		}
+		if word = c.code.NewCodeword(size - saved); batch != nil {
 			err = c.cfg.Suite.Encrypt(word.Value(), batch.B, e.number, c.cfg.Self)
 			batch.Release()
 		}
@@ -78,6 +85,7 @@ func (c *Core) proposeIn(e *epoch, own mempool.Proposal) {
 			word.Release()
 			return
 		}
+		c.stats.SavedBytes += uint64(saved)
 		c.cfg.Host.Observe(StageEncrypt, c.now-began)
 		record := wire.Message{Kind: wire.KindProposal, Epoch: e.number, Body: word.Value()}
 		c.scratch = record.AppendHead(c.scratch[:0])

@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 
+	"github.com/mibft/mib/internal/core/compress"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/rbc"
@@ -19,6 +20,9 @@ type Ledger struct {
 // New returns a core that goes on from a ledger. Give it the journal's records
 // through Restore before any other input.
 func New(cfg Config, ledger Ledger) (*Core, error) {
+	if err := compress.CheckLibrary(); err != nil && cfg.Compress {
+		return nil, err
+	}
 	q := cfg.Protocol.Quorum(cfg.N, cfg.F)
 	code, err := rbc.NewCode(cfg.Protocol.Broadcast, q, cfg.MaxBatch.Bytes+cfg.Suite.Overhead())
 	if err != nil {

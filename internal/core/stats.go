@@ -8,6 +8,7 @@ type Stats struct {
 	OneStepDecisions, BackupDecisions, Coins          uint64
 	AcceptedProposals, RejectedProposals, OwnRejected uint64
 	ProposedBytes, DuplicateBytes                     uint64
+	SavedBytes                                        uint64 // by compressing the own proposals
 	HandedOverTxs, FetchedBlocks                      uint64
 	MempoolTxs, QueuedBlocks                          int
 

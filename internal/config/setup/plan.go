@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/mibft/mib/crypto/keys"
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/apicert"
 	"github.com/mibft/mib/protocol"
@@ -46,6 +47,8 @@ type Options struct {
 	Profile                                              string
 	Overlap, DuplicateWindow, MaxBatchTxs, MaxBatchBytes int
 	MemoryMB, RetainMB, BatchTxs                         int
+
+	Compression charter.Compression
 
 	// Progress, if set, is called after each replica's folder. An error from
 	// it abandons the cluster.
@@ -119,7 +122,7 @@ func newCluster(o Options) (*config.Cluster, error) {
 	c := &config.Cluster{
 		Protocol: spec, N: cmp.Or(o.N, max(DefaultN, spec.Resilience+1)),
 		Overlap: o.Overlap, DuplicateWindow: o.DuplicateWindow,
-		MaxBatchTxs: o.MaxBatchTxs, MaxBatchBytes: o.MaxBatchBytes,
+		MaxBatchTxs: o.MaxBatchTxs, MaxBatchBytes: o.MaxBatchBytes, Compression: o.Compression,
 	}
 	if c.F, err = spec.Faults(c.N, o.F); err != nil {
 		return nil, err

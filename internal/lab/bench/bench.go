@@ -84,7 +84,7 @@ func (s *subject) measure(ctx context.Context, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	shape.Source = load.Source{Seed: rand.Uint64(), TxSize: o.TxSize}
+	shape.Source = load.Source{Seed: rand.Uint64(), TxSize: o.TxSize, JSON: o.Events}
 	o.say("loading %d replicas for %v, after %v of warm-up", len(s.replicas), o.Duration, o.Warmup)
 	acknowledged, counters, err := s.applyLoad(ctx, o, shape)
 	if err != nil {
@@ -153,7 +153,7 @@ func (s *subject) report(o Options, shape load.Options, acknowledged *load.Resul
 		Protocol: s.config.Protocol.Name, N: s.config.N, F: s.config.F, Overlap: s.config.Overlap,
 		Crashed: s.config.N - len(s.replicas) - o.Byzantine, Byzantine: o.Byzantine,
 		Batch: o.Batch, TxSize: o.TxSize, Rate: o.Rate, InFlight: shape.InFlight, Request: shape.RequestTxs,
-		Seconds: o.Duration.Seconds(),
+		Events: o.Events, Compression: s.config.Compression.String(), Seconds: o.Duration.Seconds(),
 
 		TxPerSec:     acknowledged.TxPerSec,
 		LatencyP50MS: milliseconds(acknowledged.Latency.Quantile(0.5)),

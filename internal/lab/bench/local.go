@@ -18,7 +18,7 @@ func setupFor(o Options, dir string) setup.Options {
 	batchTxs := max(limits.MaxBatchTxs, o.Batch)
 	return setup.Options{
 		Dir: dir, Protocol: o.Protocol, N: o.N, F: o.F, Overlap: limits.Overlap,
-		MemoryMB: o.MemoryMB, BatchTxs: o.Batch,
+		MemoryMB: o.MemoryMB, BatchTxs: o.Batch, Compression: o.Compression,
 		MaxBatchTxs:     batchTxs,
 		MaxBatchBytes:   max(limits.MaxBatchBytes, o.Batch*(o.TxSize+4)),
 		DuplicateWindow: max(limits.DuplicateWindow, limits.Overlap*o.N*batchTxs+1),

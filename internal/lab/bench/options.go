@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/lab/load"
 	"github.com/mibft/mib/ledger/block"
@@ -43,6 +44,7 @@ type Options struct {
 	N, F             int
 	Batch            int // the most transactions in a proposal
 	Overlap          int
+	Compression      charter.Compression
 	MemoryMB         int
 	Procs            int // GOMAXPROCS of a replica
 	Crash, Byzantine int
@@ -53,6 +55,7 @@ type Options struct {
 
 	Warmup, Duration time.Duration
 	TxSize           int
+	Events           bool    // JSON events in place of random bytes
 	Rate             float64 // 0 is a closed loop
 	InFlight         int     // transactions at each replica in a closed loop
 	RequestTxs       int
@@ -96,6 +99,8 @@ func (o Options) validate() error {
 	switch {
 	case o.Rate != 0 && !(o.Rate >= minRate && o.Rate <= maxRate): // also NaN
 		return fmt.Errorf("--rate %v is out of range: use %v to %.0f", o.Rate, minRate, maxRate)
+	case o.Events && o.TxSize < load.MinEventSize:
+		return fmt.Errorf("--tx-size %d is too small for --events: use %d or more", o.TxSize, load.MinEventSize)
 	case o.Rate != 0 && o.InFlight != 0:
 		return errors.New("--in-flight is for a closed loop and --rate for an open one: give one of them")
 	}

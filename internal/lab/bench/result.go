@@ -6,26 +6,30 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+
+	"github.com/mibft/mib/internal/charter"
 )
 
 // Result is the report of one run. Figures cover the time after the warm-up and
 // the correct replicas. A pointer is nil where a replica's admin port, which
 // gives the figure, was out of reach, or nothing was committed to divide by.
 type Result struct {
-	Protocol  string  `json:"protocol"`
-	N         int     `json:"n"`
-	F         int     `json:"f"`
-	Crashed   int     `json:"crashed"` // or out of reach, in a deployed cluster
-	Byzantine int     `json:"byzantine"`
-	Misbehave string  `json:"misbehave,omitempty"`
-	Overlap   int     `json:"overlap"`
-	Batch     int     `json:"batch"` // 0: the replicas' own limit
-	TxSize    int     `json:"tx_size"`
-	Rate      float64 `json:"rate"`      // 0: closed loop
-	InFlight  int     `json:"in_flight"` // per replica; 0: open loop
-	Request   int     `json:"request_txs"`
-	Procs     int     `json:"procs"` // GOMAXPROCS of a replica; 0: deployed
-	Seconds   float64 `json:"duration_sec"`
+	Protocol    string  `json:"protocol"`
+	N           int     `json:"n"`
+	F           int     `json:"f"`
+	Crashed     int     `json:"crashed"` // or out of reach, in a deployed cluster
+	Byzantine   int     `json:"byzantine"`
+	Misbehave   string  `json:"misbehave,omitempty"`
+	Overlap     int     `json:"overlap"`
+	Compression string  `json:"compression"`
+	Batch       int     `json:"batch"` // 0: the replicas' own limit
+	TxSize      int     `json:"tx_size"`
+	Events      bool    `json:"events"`    // JSON events, not random bytes
+	Rate        float64 `json:"rate"`      // 0: closed loop
+	InFlight    int     `json:"in_flight"` // per replica; 0: open loop
+	Request     int     `json:"request_txs"`
+	Procs       int     `json:"procs"` // GOMAXPROCS of a replica; 0: deployed
+	Seconds     float64 `json:"duration_sec"`
 
 	TxPerSec     float64 `json:"tx_per_sec"`
 	LatencyP50MS float64 `json:"latency_p50_ms"`
@@ -85,6 +89,9 @@ func (r *Result) WriteText(w io.Writer) error {
 
 func (r *Result) describeCluster() string {
 	text := fmt.Sprintf("%s, n=%d, f=%d, overlap %d", r.Protocol, r.N, r.F, r.Overlap)
+	if r.Compression == charter.Zstd.String() {
+		text += ", zstd"
+	}
 	if r.Batch > 0 {
 		text += fmt.Sprintf(", batch %d", r.Batch)
 	}
@@ -101,7 +108,11 @@ func (r *Result) describeCluster() string {
 }
 
 func (r *Result) describeLoad() string {
-	text := fmt.Sprintf("%d-byte transactions for %g s, ", r.TxSize, r.Seconds)
+	what := "transactions"
+	if r.Events {
+		what = "JSON events"
+	}
+	text := fmt.Sprintf("%d-byte %s for %g s, ", r.TxSize, what, r.Seconds)
 	if r.Rate > 0 {
 		return text + fmt.Sprintf("%.10g a second", r.Rate)
 	}

@@ -6,6 +6,7 @@ import (
 	"maps"
 
 	"github.com/mibft/mib/crypto/merkle"
+	"github.com/mibft/mib/internal/core/compress"
 	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
@@ -179,7 +180,7 @@ func badCiphertexts(a *Adversary) {
 func badBatches(a *Adversary) {
 	a.proposeInstead(func(epoch uint64) [][]byte {
 		batch := a.invent(Forbidden, 1)
-		switch a.random.IntN(4) {
+		switch a.random.IntN(5) {
 		case 0:
 			for range a.cfg.MaxBatch.Txs {
 				batch = block.AppendTx(batch, []byte{0})
@@ -190,7 +191,18 @@ func badBatches(a *Adversary) {
 			batch = block.AppendTx(batch, nil)
 		case 3:
 			batch = append(batch, 0, 0, 0, 9, 1)
+		case 4: // a small frame of a batch that is too large
+			batch = compress.Shrink(wire.CopyBuffer(a.oversized())).B
 		}
 		return a.encode(a.encrypt(batch, epoch, a.cfg.Self), false)
 	})
+}
+
+// oversized returns a well-formed batch that breaks only the limit on bytes, and compresses well.
+func (a *Adversary) oversized() (batch []byte) {
+	tx := append([]byte(Forbidden), make([]byte, min(a.cfg.MaxBatch.Bytes, block.MaxTxSize-len(Forbidden)))...)
+	for len(batch) <= a.cfg.MaxBatch.Bytes {
+		batch = block.AppendTx(batch, tx)
+	}
+	return batch
 }

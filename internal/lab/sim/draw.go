@@ -37,6 +37,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawTicks()
 	d.drawOutage()
 	d.drawSnapshots()
+	d.Compress = d.oneIn(8)
 	return d.Scenario, nil
 }
 

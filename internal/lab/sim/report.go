@@ -31,6 +31,7 @@ type Counts struct {
 	HandedOverTxs    uint64 `json:"handed_over_txs"`
 	ProposedBytes    uint64 `json:"proposed_bytes"`
 	DuplicateBytes   uint64 `json:"duplicate_bytes"`
+	SavedBytes       uint64 `json:"saved_bytes"` // by compression
 	FetchedBlocks    uint64 `json:"fetched_blocks"`
 
 	FetchedSnapshots uint64 `json:"fetched_snapshots"` // and restored
@@ -52,7 +53,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
-		&c.FetchedSnapshots, &c.Divergences,
+		&c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
 		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }
@@ -67,7 +68,7 @@ func (c *Counts) add(other *Counts) {
 func (c *Counts) addStats(s core.Stats) {
 	c.add(&Counts{
 		OneStepDecisions: s.OneStepDecisions, BackupDecisions: s.BackupDecisions, Coins: s.Coins,
-		RejectedOwn: s.OwnRejected, HandedOverTxs: s.HandedOverTxs,
+		SavedBytes: s.SavedBytes, RejectedOwn: s.OwnRejected, HandedOverTxs: s.HandedOverTxs,
 		ProposedBytes: s.ProposedBytes, DuplicateBytes: s.DuplicateBytes, FetchedBlocks: s.FetchedBlocks,
 	})
 }
