@@ -36,6 +36,9 @@ type lateSuite struct{ threshold.Suite }
 func (*lateSuite) Overhead() int { return tdh2.Overhead }
 
 func newFounder(r *config.Replica) (*founder, error) {
+	if r.Index < 0 || !r.Cluster.Keys.Signing[r.Index].Equal(r.Secret.Signing.Public()) {
+		return nil, fmt.Errorf("the identity in %s is not among the members in its %s", r.Dir, config.ClusterFile)
+	}
 	if r.Cluster.Charter == nil {
 		return nil, nil
 	}

@@ -37,7 +37,7 @@ const (
 	MaxBatchBytes = charter.MaxBatchBytes
 )
 
-// Cluster is the public description of a cluster.
+// Cluster is the public description of a cluster in one generation: 0, unless it comes from Of.
 type Cluster struct {
 	// ID binds the keys and every parameter that must be equal on all replicas.
 	// It leaves out Members and the TLS trust, which an operator may edit.
@@ -46,8 +46,8 @@ type Cluster struct {
 	N, F     int
 	Keys     *keys.Public
 
-	// Charter and Nonce are set if the members found the cluster without a
-	// dealer. Keys then has only the signing keys, which is all that clients need.
+	// Charter is nil only in a dealt generation 0. With it, Keys has only the
+	// signing keys, which is all that clients need.
 	Charter *charter.Charter
 	Nonce   [32]byte
 
@@ -65,6 +65,8 @@ type Cluster struct {
 	// APIServerName, if set, is expected in those certificates in place of
 	// each URL's host, so that a replica can move without a new one.
 	APIServerName string
+
+	history *history // nil unless the file was refreshed, or this is a result of Of
 }
 
 // Member says where a replica is reached.
@@ -99,6 +101,11 @@ func (c *Cluster) parameters() charter.Parameters {
 		Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow, MaxBatchTxs: c.MaxBatchTxs, MaxBatchBytes: c.MaxBatchBytes,
 		Compression: c.Compression,
 	}
+}
+
+func (c *Cluster) setParameters(p charter.Parameters) {
+	c.Overlap, c.DuplicateWindow, c.MaxBatchTxs, c.MaxBatchBytes = p.Overlap, p.DuplicateWindow, p.MaxBatchTxs, p.MaxBatchBytes
+	c.Compression = p.Compression
 }
 
 // ComputeID returns what the ID of a dealt cluster must be.

@@ -26,6 +26,7 @@ type sharedKeys struct {
 
 type clusterFile struct {
 	sharedKeys
+	laterKeys
 	EncryptionKey string       `toml:"encryption_key"`
 	APIServerName string       `toml:"api_server_name"`
 	APICA         string       `toml:"api_ca"`
@@ -56,18 +57,24 @@ func loadCluster(path, remedy string) (*Cluster, error) {
 
 // ParseCluster checks the contents of a cluster.toml. The name is for errors.
 func ParseCluster(name string, data []byte) (*Cluster, error) {
-	doc, err := open(name, data, foundedVersion)
+	doc, err := open(name, data, refreshedVersion)
 	if err != nil {
 		return nil, err
 	}
-	var file interface{ cluster() (*Cluster, error) } = new(clusterFile)
-	if doc.version == foundedVersion {
+	var file interface {
+		cluster() (*Cluster, error)
+		extend(origin *Cluster, version int) (*Cluster, error)
+	} = new(clusterFile)
+	if doc.version == foundedVersion || doc.version == refreshedVersion && doc.lineOf("nonce") != 0 {
 		file = new(foundedFile)
 	}
 	if err := doc.fill(file); err != nil {
 		return nil, err
 	}
 	cluster, err := file.cluster()
+	if err == nil {
+		cluster, err = file.extend(cluster, doc.version)
+	}
 	if err != nil {
 		return nil, doc.locate(err)
 	}

@@ -81,7 +81,7 @@ func TestClusterMistakesNameTheirLine(t *testing.T) {
 	for _, c := range []struct{ key, line, want string }{
 		{"overlap", "overlapp = 4", `unknown key "overlapp"`},
 		{"admin", `admn = ""`, `unknown key "replica.admn"`},
-		{"version", "version = 3\nlater = true", "version 3 is newer"},
+		{"version", "version = 4\nlater = true", "version 4 is newer"},
 		{"version", "version = 0", "needs version = 1"},
 		{"protocol", `protocol = "raft"`, "choose one of"},
 		{"protocol", `protocol = "mib5`, ""},

@@ -17,16 +17,38 @@ const foundedVersion = 2
 
 type foundedFile struct {
 	sharedKeys
+	laterKeys
 	Nonce    string        `toml:"nonce"`
 	Replicas []founderFile `toml:"replica"`
 }
 
 type founderFile struct {
-	Address string     `toml:"address"`
-	API     string     `toml:"api"`
-	Admin   string     `toml:"admin"`
-	APICA   string     `toml:"api_ca"`
-	Card    cardFields `toml:"card"`
+	placeFile
+	Card cardFields `toml:"card"`
+}
+
+// placeFile is what may be edited about a member that has a card.
+type placeFile struct {
+	Address string `toml:"address"`
+	API     string `toml:"api"`
+	Admin   string `toml:"admin"`
+	APICA   string `toml:"api_ca"`
+}
+
+func (p *placeFile) member(replica int) (Member, error) {
+	m := Member{Address: p.Address, API: strings.TrimRight(p.API, "/"), Admin: p.Admin, APICA: unindent(p.APICA)}
+	if m.APICA != "" && !x509.NewCertPool().AppendCertsFromPEM([]byte(m.APICA)) {
+		return m, fmt.Errorf("the api_ca of replica %d holds no certificate: paste one in PEM form, or remove the key to trust its card's", replica)
+	}
+	return m, nil
+}
+
+func appendPlace(out []byte, m Member) []byte {
+	out = fmt.Appendf(out, "address = %q\napi = %q\nadmin = %q\n", m.Address, m.API, m.Admin)
+	if m.APICA != "" {
+		out = fmt.Appendf(out, "api_ca = '''\n%s'''\n", m.APICA)
+	}
+	return out
 }
 
 // Found makes the cluster one that these members found. Its protocol, N, F and
@@ -68,9 +90,8 @@ func (file *foundedFile) cluster() (*Cluster, error) {
 		return nil, keyErrorf("id", "id does not match the cards, their order and the parameters: %s", remedy)
 	}
 	for i, m := range file.Replicas {
-		c.Members[i] = Member{Address: m.Address, API: strings.TrimRight(m.API, "/"), Admin: m.Admin, APICA: unindent(m.APICA)}
-		if m.APICA != "" && !x509.NewCertPool().AppendCertsFromPEM([]byte(c.Members[i].APICA)) {
-			return nil, keyErrorf(fmt.Sprintf("replica.%d.api_ca", i), "the api_ca of replica %d holds no certificate: paste one in PEM form, or remove the key to trust its card's", i)
+		if c.Members[i], err = m.member(i); err != nil {
+			return nil, err
 		}
 	}
 	return c, c.CheckMembers()
@@ -85,12 +106,12 @@ func (c *Cluster) Vouched(replica int) bool {
 // MemberTLS returns a new TLS configuration for calling one replica's client API.
 func (c *Cluster) MemberTLS(replica int) *tls.Config {
 	switch {
-	case c.Charter == nil:
-		return c.ClientTLS()
 	case c.Vouched(replica):
 		return clientTLS(AuthorityPEM(&c.Charter.Cards[replica]), apicert.ServerName)
+	case c.Members[replica].APICA != "":
+		return clientTLS(c.Members[replica].APICA, "")
 	}
-	return clientTLS(c.Members[replica].APICA, "")
+	return c.ClientTLS()
 }
 
 const foundersComment = `nonce = "%x"
@@ -104,10 +125,7 @@ const foundersComment = `nonce = "%x"
 func (c *Cluster) appendFounders(out []byte) []byte {
 	out = fmt.Appendf(out, foundersComment, c.Nonce)
 	for i, m := range c.Members {
-		out = fmt.Appendf(out, memberTemplate, i, m.Address, m.API, m.Admin)
-		if m.APICA != "" {
-			out = fmt.Appendf(out, "api_ca = '''\n%s'''\n", m.APICA)
-		}
+		out = appendPlace(fmt.Appendf(out, "\n[[replica]] # %d\n", i), m)
 		out = appendCard(append(out, "[replica.card]\n"...), &c.Charter.Cards[i])
 	}
 	return out

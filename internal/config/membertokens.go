@@ -1,61 +1,76 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/zeebo/blake3"
+
+	"github.com/mibft/mib/internal/charter"
 )
 
-// memberToken matches the token of one member of a founded cluster: that
-// member's fingerprint, a dot and the secret. No other member is ever sent it.
-var memberToken = regexp.MustCompile(`^([0-9a-fA-F]{32})\.`)
+// memberToken matches the token of one member from mib keygen: that member's
+// tag, a dot and the secret. No other member is ever sent it.
+var memberToken = regexp.MustCompile(`^([0-9a-f]{32})\.`)
 
-// tokenOwner is the fingerprint that starts a token, or "".
-func tokenOwner(token string) string {
-	if match := memberToken.FindStringSubmatch(token); match != nil {
-		return strings.ToLower(match[1])
+// TokenTag starts the tokens of a card's member. With TLS it names the authority,
+// which a host keeps when it takes a new identity, and else the identity.
+func TokenTag(card *charter.Card) string {
+	if card.Authority == "" || !strings.HasPrefix(card.API, "https:") {
+		return card.Signing.Fingerprint()
 	}
-	return ""
+	return charter.Key(blake3.Sum256([]byte(card.Authority))).Fingerprint()
 }
 
-// TokensByReplica says what to send to each replica, or "". The source is for
-// errors. A dealt cluster takes one token, and a founded one any number, with
-// white space between them.
+// TokensByReplica says what to send to each replica, or "". The tokens have
+// white space between them, and the source is for errors. Only a cluster that
+// had a dealer takes one without a tag, which goes to all that have no other.
 func (c *Cluster) TokensByReplica(source, tokens string) ([]string, error) {
-	if tokens == "" {
-		return make([]string, c.N), nil
+	words := strings.Fields(tokens)
+	if tokens != "" && len(words) == 0 {
+		return nil, fmt.Errorf("%s: %w", source, errNotAToken)
 	}
-	if c.Charter == nil {
-		token, err := CheckToken(source, tokens)
-		return slices.Repeat([]string{token}, c.N), err
+	var shared string
+	byTag := make(map[string]string)
+	for _, word := range words {
+		switch tag := memberToken.FindStringSubmatch(word); {
+		case !isToken(word) || tag == nil && shared != "":
+			return nil, fmt.Errorf("%s: %w", source, errNotAToken)
+		case tag != nil:
+			byTag[tag[1]] = cmp.Or(byTag[tag[1]], word)
+		case !c.Dealt():
+			return nil, fmt.Errorf("%s: a token is for no member: each starts with its member's tag and a dot, as in the %s that mib keygen wrote", source, TokenFile)
+		default:
+			shared = word
+		}
 	}
-	byReplica := make([]string, c.N)
-	for _, word := range strings.Fields(tokens) {
-		if _, err := CheckToken(source, word); err != nil {
-			return nil, err
-		}
-		replica := c.memberNamed(tokenOwner(word))
-		if replica < 0 {
-			return nil, fmt.Errorf("%s: a token is for no member of this cluster: each starts with its member's fingerprint and a dot, as in the %s that mib keygen wrote",
-				source, TokenFile)
-		}
-		if byReplica[replica] == "" {
-			byReplica[replica] = word
-		}
+	if c.Charter == nil && len(words) == 1 {
+		shared = words[0] // whatever it looks like, as ever
+	}
+	byReplica := slices.Repeat([]string{shared}, c.N)
+	for i := 0; c.Charter != nil && i < c.N; i++ {
+		byReplica[i] = cmp.Or(byTag[TokenTag(&c.Charter.Cards[i])], shared)
 	}
 	return byReplica, nil
 }
 
-// writersFirst lists a file's tokens so that each member's first one may write, if any may.
-func writersFirst(clients []Client) string {
-	var writers, readers []string
+// usable lists what the holder of a whole file sends: for each tag, and for
+// none, the first token that may write, or else the first.
+func usable(clients []Client) string {
+	var tags, tokens []string
+	byTag := make(map[string][]Client)
 	for _, c := range clients {
-		if c.ReadOnly {
-			readers = append(readers, c.Token)
-		} else {
-			writers = append(writers, c.Token)
+		tag := memberToken.FindString(c.Token)
+		if byTag[tag] == nil {
+			tags = append(tags, tag)
 		}
+		byTag[tag] = append(byTag[tag], c)
 	}
-	return strings.Join(append(writers, readers...), " ")
+	for _, tag := range tags {
+		tokens = append(tokens, ownToken(byTag[tag]))
+	}
+	return strings.Join(tokens, " ")
 }

@@ -25,8 +25,10 @@ const (
 // Replica is all that one replica needs to run.
 type Replica struct {
 	Cluster *Cluster
-	Index   int
-	Secret  *keys.Secret // without shares, in a founded cluster
+	Index   int          // in generation 0, or -1 if the folder joins later
+	Member  string       // the fingerprint of the folder's first identity, unless that was dealt
+	Secret  *keys.Secret // as at the start; it has shares only if it was dealt
+	KeyFile string
 
 	Dir, DataDir                   string
 	Listen, APIListen, AdminListen string
@@ -76,7 +78,7 @@ func DefaultSettings() Settings {
 
 // Check checks the settings of a replica of the given cluster.
 func (s *Settings) Check(c *Cluster) error {
-	if s.Index < 0 || s.Index >= c.N {
+	if s.Member == "" && s.Index < 0 || s.Index >= c.N {
 		return keyErrorf("replica", "replica must be set to this replica's number, from 0 to %d", c.N-1)
 	}
 	return cmp.Or(
@@ -133,7 +135,7 @@ func LoadReplica(dir string) (*Replica, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.Secret, err = r.loadSecret(resolve(dir, settings.KeyFile)); err != nil {
+	if r.Secret, err = r.loadSecret(); err != nil {
 		return nil, err
 	}
 	r.AccessFiles = settings.accessFiles(dir)
@@ -164,7 +166,8 @@ func loadPublic(dir string) (*Replica, *Settings, error) {
 		return nil, nil, err
 	}
 	return &Replica{
-		Cluster: cluster, Index: s.Index, Dir: dir, DataDir: resolve(dir, s.DataDir),
+		Cluster: cluster, Index: s.Index, Member: s.Member, KeyFile: resolve(dir, s.KeyFile),
+		Dir: dir, DataDir: resolve(dir, s.DataDir),
 		Listen: s.Listen, APIListen: s.APIListen, AdminListen: s.AdminListen,
 		MemoryMB: s.MemoryMB, RetainMB: s.RetainMB, ScrubMB: s.ScrubMB, BatchTxs: s.BatchTxs, NoHandOver: !s.HandOver,
 	}, s, nil
@@ -192,10 +195,7 @@ func resolve(dir, path string) string {
 	return filepath.Join(dir, path)
 }
 
-func (r *Replica) loadSecret(path string) (*keys.Secret, error) {
-	if r.Cluster.Charter != nil {
-		return r.loadIdentity(path)
-	}
+func (r *Replica) loadDealtSecret(path string) (*keys.Secret, error) {
 	remedy := fmt.Sprintf("restore the one that mib init wrote for replica %d of this cluster", r.Index)
 	secret, err := keys.ReadSecret(path)
 	switch {

@@ -34,21 +34,27 @@ type Client struct {
 	RequestRate, TxRate int
 }
 
-// LoadTokens returns the token for each replica's client API: from $MIB_TOKEN,
-// else from the client.token beside cluster.toml, else "".
-func (c *Cluster) LoadTokens(clusterFile string) ([]string, error) {
-	if token := os.Getenv(tokenVariable); token != "" {
-		return c.TokensByReplica(tokenVariable, token)
+// ReadTokens returns a client's tokens, for TokensByReplica, and where they are
+// from: $MIB_TOKEN, else the client.token beside cluster.toml, else none.
+func ReadTokens(clusterFile string) (source, tokens string, err error) {
+	if tokens := os.Getenv(tokenVariable); tokens != "" {
+		return tokenVariable, tokens, nil
 	}
 	path := filepath.Join(filepath.Dir(clusterFile), TokenFile)
 	clients, err := readClients(path)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	return path, usable(clients), err
+}
+
+// LoadTokens returns what ReadTokens finds for each replica, or "".
+func (c *Cluster) LoadTokens(clusterFile string) ([]string, error) {
+	source, tokens, err := ReadTokens(clusterFile)
+	if err != nil {
 		return nil, err
 	}
-	if c.Charter == nil {
-		return c.TokensByReplica(path, ownToken(clients))
-	}
-	return c.TokensByReplica(path, writersFirst(clients))
+	return c.TokensByReplica(source, tokens)
 }
 
 // ownToken is what the holder of a whole file sends: the first token that may write, or else the first.

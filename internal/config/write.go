@@ -40,27 +40,34 @@ const membersComment = `
 # clients, and admin tells tools where the metrics are.
 `
 
-const memberTemplate = `
-[[replica]] # %d
-address = %q
-api = %q
-admin = %q
-`
-
 // TOML returns a checked cluster as a commented cluster.toml.
 func (c *Cluster) TOML() []byte {
-	if c.Charter != nil {
-		return c.appendFounders(c.sharedTOML(foundedVersion))
+	origin, version := c, formatVersion
+	if c.history != nil {
+		origin = c.history.origin
 	}
+	switch {
+	case c.Chain().Latest().Number > 0:
+		version = refreshedVersion
+	case origin.Charter != nil:
+		version = foundedVersion
+	}
+	if origin.Charter != nil {
+		return c.appendGenerations(origin.appendFounders(origin.sharedTOML(version)))
+	}
+	return c.appendGenerations(origin.appendDealt(origin.sharedTOML(version)))
+}
+
+func (c *Cluster) appendDealt(out []byte) []byte {
 	public := c.Keys.Text()
-	out := fmt.Appendf(c.sharedTOML(formatVersion), "encryption_key = %q\n", public.Encryption)
+	out = fmt.Appendf(out, "encryption_key = %q\n", public.Encryption)
 	if c.APICA != "" || c.APIServerName != "" {
 		out = fmt.Appendf(out, trustTemplate, c.APIServerName, c.APICA)
 	}
 	out = append(out, membersComment...)
 	for i, m := range c.Members {
 		key := public.Replicas[i]
-		out = fmt.Appendf(out, memberTemplate, i, m.Address, m.API, m.Admin)
+		out = appendPlace(fmt.Appendf(out, "\n[[replica]] # %d\n", i), m)
 		out = fmt.Appendf(out, "signing_key = %q\ndecryption_key = %q\ncoin_key = %q\n", key.Signing, key.Decryption, key.Coin)
 	}
 	return out

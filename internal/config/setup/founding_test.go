@@ -135,7 +135,7 @@ func TestOnlyAddressesAndTrustMayBeEditedInAFoundedCluster(t *testing.T) {
 		"id does not match":                   strings.Replace(text, "overlap = 4", "overlap = 3", 1),
 		"their order":                         strings.Join(tables, "\n[[replica]]"),
 		"nonce is missing":                    strings.Replace(text, "nonce", "#", 1),
-		"version 3 is newer":                  strings.Replace(text, "version = 2", "version = 3", 1),
+		"version 4 is newer":                  strings.Replace(text, "version = 2", "version = 4", 1),
 	} {
 		_, err := config.ParseCluster("c", []byte(edited))
 		refuse(t, err, want)
@@ -191,12 +191,8 @@ func TestKeygenRefusesMistakesAndWritesNothing(t *testing.T) {
 
 func TestAMembersFolderNamesWhatDoesNotFit(t *testing.T) {
 	dirs, _ := founded(t)
-	_, other := founded(t)
-	_, dealt := initialise(t, Options{Protocol: "beat", N: 4})
 	key := contents(t, dirs[1], config.KeyFile)
 	for _, c := range [][3]string{
-		{config.ClusterFile, string(other.TOML()), "is not in cluster.toml"},
-		{config.ClusterFile, string(dealt.TOML()), "is from mib init"},
 		{config.KeyFile, contents(t, dirs[2], config.KeyFile), "belongs to member"},
 		{config.KeyFile, key[:len(key)-2], "not 64 hexadecimal digits"},
 		{config.KeyFile, key[:len(key)-9] + "00000000", "do not match"},
@@ -233,11 +229,9 @@ func TestATokenGoesToItsMemberOnly(t *testing.T) {
 	if got, err := cluster.LoadTokens(file); err != nil || !slices.Equal(got, []string{"", one, "", three}) {
 		t.Errorf("got %q, %v", got, err)
 	}
-	for _, stray := range []string{"a-token-of-nobody", strings.Repeat("0", 32) + ".secret"} {
-		_, err := cluster.TokensByReplica("here", one+" "+stray)
-		if refuse(t, err, "here: a token is for no member"); strings.Contains(err.Error(), stray) {
-			t.Error("the error quotes the token")
-		}
+	_, err := cluster.TokensByReplica("here", one+" a-token-of-nobody")
+	if refuse(t, err, "here: a token is for no member"); strings.Contains(err.Error(), "nobody") {
+		t.Error("the error quotes the token")
 	}
 }
 
@@ -256,7 +250,7 @@ func FuzzFoundedFiles(f *testing.F) {
 		if card, err := config.LoadCard(path); err == nil && card.Signing == cluster.Charter.Cards[0].Signing && card != cluster.Charter.Cards[0] {
 			t.Fatal("a changed card is accepted")
 		}
-		if r, err := config.LoadReplica(dirs[0]); err == nil && !cluster.Keys.Signing[0].Equal(r.Secret.Signing.Public()) {
+		if r, err := config.LoadReplica(dirs[0]); err == nil && !bytes.Contains(data, []byte("replaces")) && !cluster.Keys.Signing[0].Equal(r.Secret.Signing.Public()) {
 			t.Fatal("another identity is accepted")
 		}
 	})

@@ -78,9 +78,6 @@ func (o *MemberOptions) files(at placement, secret ed25519.PrivateKey) (card cha
 	settings.Member = charter.KeyOf(secret).Fingerprint()
 	card = charter.Card{Address: member.Address, API: member.API, Admin: member.Admin}
 	files = []file{{config.ReplicaFile, settings.TOML(), 0o644}}
-	if settings.TokenFile != "" {
-		files = append(files, file{config.TokenFile, []byte(settings.Member + "." + rand.Text() + "\n"), 0o600})
-	}
 	if settings.TLSCertFile != "" {
 		authority, chain, key, err := apicert.IssueOwn(settings.Member, at.advertised.host, secret, time.Now())
 		if err != nil {
@@ -92,6 +89,9 @@ func (o *MemberOptions) files(at placement, secret ed25519.PrivateKey) (card cha
 	}
 	if err := card.Sign(secret); err != nil {
 		return card, nil, err
+	}
+	if settings.TokenFile != "" {
+		files = append(files, file{config.TokenFile, []byte(config.TokenTag(&card) + "." + rand.Text() + "\n"), 0o600})
 	}
 	return card, append(files, file{config.CardFile, config.CardTOML(&card), 0o644}), nil
 }
@@ -114,7 +114,7 @@ func installMember(dir string, secret ed25519.PrivateKey, files []file) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return fmt.Errorf("%w: give --dir a folder that you may write to", err)
 	}
-	if err := config.WriteIdentity(filepath.Join(dir, config.KeyFile), secret); err != nil {
+	if err := config.WriteIdentity(filepath.Join(dir, config.KeyFile), secret, nil); err != nil {
 		return err
 	}
 	err := writeFiles(dir, files)
