@@ -74,8 +74,10 @@ func scrape(t *testing.T) string {
 
 func dashboardQueries(t *testing.T) (queries []string) {
 	var dashboard struct {
-		Templating struct{ List []struct{ Type, Query string } }
-		Panels     []struct{ Targets []struct{ Expr string } }
+		Templating struct {
+			List []struct{ Type, Query string }
+		}
+		Panels []struct{ Targets []struct{ Expr string } }
 	}
 	check(t, json.Unmarshal(read(t, "dashboard.json"), &dashboard))
 	for _, variable := range dashboard.Templating.List {
