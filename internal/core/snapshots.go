@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/core/snapshot"
+	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
@@ -14,8 +15,12 @@ type snapshots struct{ machine *snapshot.Machine }
 
 func (c *Core) startSnapshots() {
 	if cfg := c.cfg.Snapshots; cfg != nil {
-		c.snapshots.machine = snapshot.New(*cfg, seam{c}, c.cfg.Cluster, c.q, c.cfg.Self)
+		c.snapshots.machine = snapshot.New(*cfg, seam{c}, c.snapshotSeat())
 	}
+}
+
+func (c *Core) snapshotSeat() snapshot.Seat {
+	return snapshot.Seat{Cluster: c.cfg.Cluster, Quorum: c.q, Self: c.cfg.Self, Peers: len(c.peers)}
 }
 
 // Snapshots returns the machine, for the inputs of the application's side. It
@@ -66,6 +71,6 @@ func (r seam) Accuse(peer int, kind protocol.FaultKind) { r.c.accuse(peer, kind)
 
 func (r seam) Sign(message []byte) [64]byte { return r.c.cfg.Suite.Sign(message) }
 
-func (r seam) Verify(signer int, message []byte, signature [64]byte) bool {
-	return r.c.cfg.Suite.Verify(signer, message, signature)
+func (r seam) Signers(generation, _ uint64) (protocol.Quorum, block.VerifyFunc, bool) {
+	return r.c.q, r.c.cfg.Suite.Verify, generation == 0
 }

@@ -142,7 +142,7 @@ func TestDamageIsNeverReadAsState(t *testing.T) {
 	f, _ := load(t, vfs.Default, dir)
 	s, err := store(t, f, 100)
 	check(t, err)
-	signatures := s.Signatures.Append(nil) // for the machine to check
+	signatures := s.Signatures.Append(make([]byte, 8)) // with their generation, for the machine to check
 	for _, suffix := range []string{stateSuffix, manifestSuffix} {
 		path := f.path(fileName(s.Manifest, suffix))
 		sound, err := os.ReadFile(path)

@@ -17,6 +17,15 @@ const (
 	forgerPause = 10 * time.Second
 )
 
+func (m *Machine) offer() (offer []Signed) {
+	for _, h := range m.held[max(0, len(m.held)-maxOffered):] {
+		if m.seat.Self < m.seat.N {
+			offer = append(offer, h.Signed)
+		}
+	}
+	return offer
+}
+
 // announce tells the peers which snapshots this replica holds.
 func (m *Machine) announce() {
 	if !m.offerDue {
@@ -24,8 +33,8 @@ func (m *Machine) announce() {
 	}
 	m.offerDue = false
 	message := wire.Message{Kind: wire.KindSnapshots, Epoch: m.offers}
-	for _, h := range m.held[max(0, len(m.held)-maxOffered):] {
-		message.Body = h.Append(message.Body)
+	for _, s := range m.offer() {
+		message.Body = s.Append(message.Body)
 	}
 	for to := range m.peers {
 		switch p := &m.peers[to]; {
@@ -41,10 +50,10 @@ func (m *Machine) announce() {
 // onOffer keeps the offer with the highest number, as frames may overtake each other.
 func (m *Machine) onOffer(from int, message *wire.Message) {
 	p := &m.peers[from]
-	if message.Epoch <= p.heard || m.replica.Now() < p.ignoreUntil {
+	if from >= m.seat.N || message.Epoch <= p.heard || m.replica.Now() < p.ignoreUntil {
 		return
 	}
-	offer, err := parseOffer(message.Body, from, m.q)
+	offer, err := parseOffer(message.Body, from, m.seat.Generation)
 	if err != nil {
 		m.distrust(from, protocol.Malformed)
 		return
@@ -58,12 +67,21 @@ func (m *Machine) distrust(replica int, kind protocol.FaultKind) {
 	m.replica.Accuse(replica, kind)
 }
 
+// sign returns no signature on an observer.
+func (m *Machine) sign(manifest Manifest) Signed {
+	s := Signed{Manifest: manifest, Generation: m.seat.Generation}
+	if m.seat.Self < m.seat.N {
+		s.Signatures = block.Certificate{{Replica: m.seat.Self, Bytes: m.replica.Sign(manifest.SigningMessage(m.seat.Cluster))}}
+	}
+	return s
+}
+
 // tally learns the certificates that the offers hold or add up to. A signature
 // is checked only when it would complete a certificate that is news.
 func (m *Machine) tally() {
 	claims := map[Manifest]block.Certificate{}
-	for _, h := range m.held {
-		m.count(claims, m.self, h.Signed)
+	for _, s := range m.offer() {
+		m.count(claims, m.seat.Self, s)
 	}
 	for from := range m.peers {
 		for _, s := range m.peers[from].offer {
@@ -77,40 +95,50 @@ func (m *Machine) tally() {
 func (m *Machine) count(claims map[Manifest]block.Certificate, from int, s Signed) {
 	switch {
 	case !m.isNews(s.Manifest):
-	case !m.enough(s.Signatures):
-		signatures := append(claims[s.Manifest], s.Signatures[0])
-		if m.enough(signatures) {
-			signatures = m.dropForged(s.Manifest, signatures)
+	case !s.claimsCertificate():
+		s.Signatures = append(claims[s.Manifest], s.Signatures[0])
+		if len(s.Signatures) == needed(m.seat.Quorum) {
+			s.Signatures = m.dropForged(s)
 		}
-		if claims[s.Manifest] = signatures; m.enough(signatures) {
-			m.learn(Signed{s.Manifest, signatures})
+		if claims[s.Manifest] = s.Signatures; len(s.Signatures) == needed(m.seat.Quorum) {
+			m.learn(s)
 		}
-	case m.genuine(s):
+	case m.certifies(s):
 		m.learn(s)
 	default:
 		m.distrust(from, protocol.BadSnapshot)
 	}
 }
 
-// enough signatures include a correct replica's.
-func (m *Machine) enough(signatures block.Certificate) bool {
-	return len(signatures) >= m.q.OneCorrect()
+// needed signatures include a correct replica's.
+func needed(q protocol.Quorum) int { return q.OneCorrect() }
+
+// certifies reports whether just enough distinct members have signed.
+func (m *Machine) certifies(s Signed) bool {
+	q, _, ok := m.replica.Signers(s.Generation, s.Height)
+	var signers protocol.Set
+	for _, by := range s.Signatures {
+		signers.Add(by.Replica)
+	}
+	return ok && len(s.Signatures) == needed(q) && signers.Count() == needed(q) && !slices.ContainsFunc(s.Signatures, m.forgedIn(s))
 }
 
-func (m *Machine) genuine(s Signed) bool {
-	message := s.SigningMessage(m.cluster)
-	return !slices.ContainsFunc(s.Signatures, func(by block.Signature) bool { return !m.replica.Verify(by.Replica, message, by.Bytes) })
+// forgedIn returns a test for the signatures of s.
+func (m *Machine) forgedIn(s Signed) func(block.Signature) bool {
+	_, verify, ok := m.replica.Signers(s.Generation, s.Height)
+	message := s.SigningMessage(m.seat.Cluster)
+	return func(by block.Signature) bool { return !ok || !verify(by.Replica, message, by.Bytes) }
 }
 
 // dropForged takes signatures that came from their signers.
-func (m *Machine) dropForged(manifest Manifest, signatures block.Certificate) block.Certificate {
-	message := manifest.SigningMessage(m.cluster)
-	return slices.DeleteFunc(signatures, func(by block.Signature) bool {
-		forged := !m.replica.Verify(by.Replica, message, by.Bytes)
-		if forged {
-			m.distrust(by.Replica, protocol.BadSnapshot)
+func (m *Machine) dropForged(s Signed) block.Certificate {
+	forged := m.forgedIn(s)
+	return slices.DeleteFunc(s.Signatures, func(by block.Signature) bool {
+		if !forged(by) {
+			return false
 		}
-		return forged
+		m.distrust(by.Replica, protocol.BadSnapshot)
+		return true
 	})
 }
 
@@ -134,7 +162,7 @@ func (m *Machine) compare() {
 		case h == nil || h.saving:
 		case h.Manifest != k.Manifest:
 			m.diverge(h.Manifest)
-		case !m.enough(h.Signatures):
+		case !h.claimsCertificate():
 			m.saveCertificate(h, k)
 		}
 	}

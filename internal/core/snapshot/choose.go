@@ -48,7 +48,7 @@ func (m *Machine) prospect(manifest Manifest) prospect {
 		if !p.offers(manifest) {
 			continue
 		}
-		if holders++; holders == m.q.OneCorrect() {
+		if holders++; holders == m.seat.OneCorrect() {
 			return certain
 		}
 		if best = max(best, doubtful); m.replica.Due(p.chunk.suspectUntil) {
@@ -64,10 +64,10 @@ func (m *Machine) fetch() {
 	if t := f.transfer; t != nil && t.complete() {
 		return
 	}
-	if t := f.transfer; t != nil && (!m.lacking() || t.Position < m.needed) {
+	if t := f.transfer; t != nil && (!m.Lacking() || t.Position < m.needed) {
 		m.abandon()
 	}
-	if !m.lacking() {
+	if !m.Lacking() {
 		f.doublings, f.stale = 0, true
 		return
 	}

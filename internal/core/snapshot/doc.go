@@ -11,6 +11,10 @@
 // certificate for another state than the own one means that the application has
 // diverged.
 //
+// The signers are the members of one generation: that of the snapshot's height,
+// or a later one. The machine outlives its core at a change of members, and
+// signs anew what is still uncertified.
+//
 // # Recovering
 //
 // When the ledger begins after the entry that the application needs next, its

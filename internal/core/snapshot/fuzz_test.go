@@ -6,15 +6,14 @@ import (
 
 	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/ledger/block"
-	"github.com/mibft/mib/protocol"
 )
 
 func FuzzOffer(f *testing.F) {
-	certified := Signed{Manifest{Position: 1, Height: 1, Size: 9, ChunkSize: 4}, block.Certificate{{Replica: 0}, {Replica: 3}}}
-	own := Signed{Manifest{Position: 2, Height: 1, ChunkSize: ChunkSize}, block.Certificate{{Replica: 2}}}
+	certified := Signed{Manifest{Position: 1, Height: 1, Size: 9, ChunkSize: 4}, 0, block.Certificate{{Replica: 0}, {Replica: 3}}}
+	own := Signed{Manifest{Position: 2, Height: 1, ChunkSize: ChunkSize}, 1, block.Certificate{{Replica: 2}}}
 	f.Add(own.Append(certified.Append(nil)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		offer, err := parseOffer(data, 2, protocol.Quorum{N: 6, F: 1})
+		offer, err := parseOffer(data, 2, 1)
 		if err != nil {
 			return
 		}

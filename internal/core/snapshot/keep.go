@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/ledger/block"
 )
 
 // Beside the newest certified snapshot, a replica keeps at most so many newer
@@ -29,25 +28,22 @@ type held struct {
 // load takes back a stored snapshot. The folder may be a copy of another
 // replica's, so its signatures are checked, and nothing in it is signed anew.
 func (m *Machine) load(s Stored, applied uint64) {
-	certified := m.enough(s.Signatures)
-	switch {
-	case !s.plausible(m.self, m.q) || !m.genuine(s.Signed) || m.find(s.Position) != nil:
+	certified := m.certifies(s.Signed)
+	// The application comes by a later position again.
+	own := s.signedBy(m.seat.Self, m.seat.Generation) && !m.forgedIn(s.Signed)(s.Signatures[0]) && s.Position <= applied
+	if !certified && !own || m.find(s.Position) != nil {
 		m.drop(s.Manifest)
-	case !certified && s.Position > applied:
-		m.drop(s.Manifest) // the application comes by here again
-	default:
-		m.hold(s, merkle.Build(s.Leaves))
-		if certified {
-			m.learn(s.Signed)
-		}
+		return
+	}
+	if m.hold(s, merkle.Build(s.Leaves)); certified {
+		m.learn(s.Signed)
 	}
 }
 
 // Taken signs a snapshot whose state the application's side has left as the own draft.
 // It calls done once that is stored. No other may be taken before.
 func (m *Machine) Taken(manifest Manifest, leaves []merkle.Hash, done func()) {
-	own := block.Signature{Replica: m.self, Bytes: m.replica.Sign(manifest.SigningMessage(m.cluster))}
-	m.adopt(Own, Stored{Signed{manifest, block.Certificate{own}}, leaves}, func(bool) { done() })
+	m.adopt(Own, Stored{m.sign(manifest), leaves}, func(bool) { done() })
 }
 
 // Damaged drops a snapshot that could not be read back.
@@ -95,11 +91,11 @@ func (m *Machine) settle(s Stored, tree *merkle.Tree, saved bool) {
 func (m *Machine) hold(s Stored, tree *merkle.Tree) {
 	switch h := m.find(s.Position); {
 	case h == nil:
-		m.held = append(m.held, &held{Stored: s, tree: tree, served: make([]uint64, m.q.N)})
+		m.held = append(m.held, &held{Stored: s, tree: tree, served: make([]uint64, m.seat.Peers)})
 		slices.SortFunc(m.held, func(a, b *held) int { return cmp.Compare(a.Position, b.Position) })
 	case h.Manifest == s.Manifest:
-		h.Signatures, h.saving = s.Signatures, false
-	case m.enough(h.Signatures): // one was fetched while the other was taken
+		h.Signed, h.saving = s.Signed, false
+	case h.claimsCertificate(): // one was fetched while the other was taken
 		m.diverge(s.Manifest)
 	default:
 		m.diverge(h.Manifest)
@@ -130,7 +126,7 @@ func (m *Machine) find(position uint64) *held {
 
 func (m *Machine) newestCertified() Manifest {
 	for _, h := range slices.Backward(m.held) {
-		if m.enough(h.Signatures) {
+		if h.claimsCertificate() {
 			return h.Manifest
 		}
 	}

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mibft/mib/ledger/block"
-	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 
@@ -14,9 +12,7 @@ type Machine struct {
 	replica  Replica
 	store    Store
 	onReport func(Status)
-	cluster  block.Hash
-	q        protocol.Quorum
-	self     int
+	seat     Seat
 
 	peers []peer
 	held  []*held  // in rising order of position
@@ -25,7 +21,7 @@ type Machine struct {
 	offers   uint64 // counts the changes of held
 	offerDue bool
 	stale    bool // held or a peer's offer has changed since the last review
-	serving  protocol.Set
+	serving  bool // some peer may be waiting for a chunk
 
 	needed  uint64 // see Need
 	fetcher fetcher
@@ -47,10 +43,10 @@ type peer struct {
 }
 
 // New returns a machine that goes on from what the store holds.
-func New(cfg Config, replica Replica, cluster block.Hash, q protocol.Quorum, self int) *Machine {
+func New(cfg Config, replica Replica, seat Seat) *Machine {
 	m := &Machine{
-		replica: replica, store: cfg.Store, onReport: cfg.Report, cluster: cluster, q: q, self: self,
-		peers: make([]peer, q.N), offers: 1, stale: true,
+		replica: replica, store: cfg.Store, onReport: cfg.Report, seat: seat,
+		peers: make([]peer, seat.Peers), offers: 1, stale: true,
 	}
 	for _, s := range cfg.Stored {
 		m.load(s, cfg.Applied)
@@ -63,6 +59,21 @@ func New(cfg Config, replica Replica, cluster block.Hash, q protocol.Quorum, sel
 	}
 	m.report()
 	return m
+}
+
+// Reseat moves the machine to the core that succeeds its own, whose jobs have
+// all finished. A transfer goes on with the new peers.
+func (m *Machine) Reseat(replica Replica, seat Seat) {
+	for i := range m.peers {
+		m.Disconnected(i)
+	}
+	m.replica, m.seat, m.peers = replica, seat, make([]peer, seat.Peers)
+	for _, h := range m.held {
+		if h.served = make([]uint64, seat.Peers); !h.claimsCertificate() {
+			h.Signed = m.sign(h.Manifest)
+		}
+	}
+	m.heldChanged()
 }
 
 // Connected reports a new connection that has snapshots. Disconnected comes before it.
@@ -95,8 +106,8 @@ func (m *Machine) Receive(from int, message *wire.Message) (asked bool) {
 // the application is still before that. Need(0) takes the request back.
 func (m *Machine) Need(firstIndex uint64) { m.needed, m.fetcher.stale = firstIndex, true }
 
-// lacking reports whether only the peers can help the application on.
-func (m *Machine) lacking() bool {
+// Lacking reports whether only the peers can help the application on.
+func (m *Machine) Lacking() bool {
 	return m.status.Diverged == 0 && m.newestCertified().Position < m.needed
 }
 

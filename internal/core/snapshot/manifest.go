@@ -8,7 +8,6 @@ import (
 
 	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/ledger/block"
-	"github.com/mibft/mib/protocol"
 )
 
 const (
@@ -74,15 +73,26 @@ func ShouldRestore(position, applied, firstIndex uint64) bool {
 // Signed is a manifest with its holder's own signature, or with a certificate.
 type Signed struct {
 	Manifest
+	Generation uint64 // of the signers
 	Signatures block.Certificate
 }
 
-// Append appends the manifest and then the signatures.
-func (s Signed) Append(dst []byte) []byte { return s.Signatures.Append(s.append(dst)) }
+// claimsCertificate tells the two apart, as f is never 0.
+func (s Signed) claimsCertificate() bool { return len(s.Signatures) > 1 }
+
+// signedBy reports whether the one signature claims to be that of a member of a generation.
+func (s Signed) signedBy(replica int, generation uint64) bool {
+	return len(s.Signatures) == 1 && s.Signatures[0].Replica == replica && s.Generation == generation
+}
+
+// Append appends the manifest, the generation and the signatures.
+func (s Signed) Append(dst []byte) []byte {
+	return s.Signatures.Append(binary.BigEndian.AppendUint64(s.append(dst), s.Generation))
+}
 
 // ParseSigned decodes the start of data and returns what follows. It checks no signature.
 func ParseSigned(data []byte) (s Signed, rest []byte, err error) {
-	if len(data) < manifestSize {
+	if len(data) < manifestSize+8 {
 		return Signed{}, nil, errors.New("truncated snapshot manifest")
 	}
 	if data[0] != manifestVersion {
@@ -95,7 +105,8 @@ func ParseSigned(data []byte) (s Signed, rest []byte, err error) {
 	if s.Position == 0 || s.Height == 0 || s.ChunkSize == 0 || s.ChunkSize > ChunkSize || s.Size > MaxChunks*uint64(s.ChunkSize) {
 		return Signed{}, nil, errors.New("a snapshot manifest is out of range")
 	}
-	if s.Signatures, rest, err = block.ParseCertificate(data[manifestSize:]); err != nil {
+	s.Generation = binary.BigEndian.Uint64(data[manifestSize:])
+	if s.Signatures, rest, err = block.ParseCertificate(data[manifestSize+8:]); err != nil {
 		return Signed{}, nil, err
 	}
 	return s, rest, nil
@@ -112,27 +123,16 @@ const maxOffered = 6
 
 // parseOffer decodes the snapshots that a peer holds. They come in rising
 // order, so that none counts twice.
-func parseOffer(data []byte, from int, q protocol.Quorum) (offer []Signed, err error) {
+func parseOffer(data []byte, from int, generation uint64) (offer []Signed, err error) {
 	for last := uint64(0); len(data) > 0; {
 		var s Signed
 		if s, data, err = ParseSigned(data); err != nil {
 			return nil, err
 		}
-		if len(offer) == maxOffered || s.Position <= last || !s.plausible(from, q) {
+		if len(offer) == maxOffered || s.Position <= last || !s.claimsCertificate() && !s.signedBy(from, generation) {
 			return nil, errors.New("an offer of snapshots breaks a limit")
 		}
 		offer, last = append(offer, s), s.Position
 	}
 	return offer, nil
-}
-
-// plausible reports whether the signers are the holder alone, or just enough distinct replicas.
-func (s Signed) plausible(holder int, q protocol.Quorum) bool {
-	var signers protocol.Set
-	for _, signature := range s.Signatures {
-		if signature.Replica >= q.N || !signers.Add(signature.Replica) {
-			return false
-		}
-	}
-	return len(s.Signatures) == q.OneCorrect() || signers == protocol.Only(holder)
 }

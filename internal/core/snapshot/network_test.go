@@ -24,7 +24,7 @@ const (
 	stateBytes = 20*chunkSize + 5
 )
 
-var quorum = protocol.Quorum{N: 6, F: 1}
+const nodes = 6
 
 // A network runs machines over real folders in memory. Messages and jobs take no time, in a random order.
 type network struct {
@@ -33,6 +33,8 @@ type network struct {
 	now    time.Duration
 	nodes  []*node
 	events []func()
+	// The members of each generation are the first so many nodes, and the rest observe. Generation g has the height g+1.
+	generations []protocol.Quorum
 	// tamper may change a message, and drops it by returning false.
 	tamper func(from, to int, m *wire.Message) bool
 }
@@ -55,9 +57,12 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func newNetwork(t *testing.T) *network {
+func newNetwork(t *testing.T) *network { return newNetworkOf(t, protocol.Quorum{N: nodes, F: 1}) }
+
+func newNetworkOf(t *testing.T, members protocol.Quorum) *network {
 	w := &network{t: t, random: rand.New(rand.NewPCG(1, 2)), now: time.Second, tamper: func(int, int, *wire.Message) bool { return true }}
-	for id := range quorum.N {
+	w.generations = []protocol.Quorum{members}
+	for id := range nodes {
 		w.nodes = append(w.nodes, &node{network: w, id: id, disk: vfs.NewMem()})
 		w.nodes[id].start(0)
 	}
@@ -70,11 +75,33 @@ func (n *node) start(applied uint64) {
 	n.service.ChunkSize = chunkSize
 	cfg, err := n.service.Open(func() { n.post(func() { n.service.Deliver(n.machine) }) })
 	check(n.t, err)
-	n.machine = snapshot.New(*cfg, n, block.Hash{}, quorum, n.id)
+	n.machine = snapshot.New(*cfg, n, n.seat())
+	n.connect()
+}
+
+func (n *node) seat() snapshot.Seat {
+	latest := len(n.generations) - 1
+	return snapshot.Seat{Generation: uint64(latest), Quorum: n.generations[latest], Self: n.id, Peers: nodes}
+}
+
+// change starts a generation, with new keys for all, once the network is quiet.
+func (w *network) change(members protocol.Quorum) {
+	w.generations = append(w.generations, members)
+	for _, n := range w.nodes {
+		n.machine.Reseat(n, n.seat())
+	}
+	for _, n := range w.nodes {
+		n.connect()
+	}
+	w.run(0)
+}
+
+func (n *node) connect() {
 	for _, other := range n.nodes {
 		if other != n {
 			other.machine.Disconnected(n.id)
 			other.machine.Connected(n.id)
+			n.machine.Disconnected(other.id)
 			n.machine.Connected(other.id)
 		}
 	}
@@ -119,14 +146,14 @@ func stateAt(position uint64) []byte {
 }
 
 // take has some nodes take the right snapshot.
-func (w *network) take(position uint64, nodes ...int) {
-	for _, id := range nodes {
+func (w *network) take(position uint64, ids ...int) {
+	for _, id := range ids {
 		w.nodes[id].take(position, stateAt(position))
 	}
 }
 
 func (n *node) take(position uint64, state []byte) {
-	_, err := n.service.Take(n.t.Context(), position, 1, func(w io.Writer) error { _, err := w.Write(state); return err })
+	_, err := n.service.Take(n.t.Context(), position, uint64(len(n.generations)), func(w io.Writer) error { _, err := w.Write(state); return err })
 	check(n.t, err)
 	n.run(0)
 }
@@ -182,13 +209,19 @@ func (n *node) Accuse(peer int, _ protocol.FaultKind) { n.accused.Add(peer) }
 
 func (n *node) Warn(err error) { n.t.Log("node", n.id, "warns:", err) }
 
-func signature(signer int, message []byte) [64]byte {
-	return blake3.Sum512(append([]byte{byte(signer)}, message...))
+func signature(generation uint64, signer int, message []byte) [64]byte {
+	return blake3.Sum512(append([]byte{byte(generation), byte(signer)}, message...))
 }
 
-func (n *node) Sign(message []byte) [64]byte { return signature(n.id, message) }
+func (n *node) Sign(message []byte) [64]byte { return signature(n.seat().Generation, n.id, message) }
 
-func (n *node) Verify(signer int, message []byte, s [64]byte) bool {
-	n.checked++
-	return s == signature(signer, message)
+func (n *node) Signers(generation, height uint64) (protocol.Quorum, block.VerifyFunc, bool) {
+	if generation >= uint64(len(n.generations)) || height > generation+1 {
+		return protocol.Quorum{}, nil, false
+	}
+	q := n.generations[generation]
+	return q, func(signer int, message []byte, s [64]byte) bool {
+		n.checked++
+		return signer < q.N && s == signature(generation, signer, message)
+	}, true
 }

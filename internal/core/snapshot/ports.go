@@ -3,6 +3,7 @@ package snapshot
 import (
 	"time"
 
+	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
@@ -60,6 +61,15 @@ type Status struct {
 	FetchedBytes, ServedBytes uint64 // of chunks, since the start
 }
 
+// Seat is the replica's place in the generation of its core.
+type Seat struct {
+	Cluster    block.Hash
+	Generation uint64
+	protocol.Quorum
+	// Peers from N on are observers, as Self may be. They fetch, and neither sign nor offer.
+	Self, Peers int
+}
+
 // Replica is the core as the machine sees it.
 type Replica interface {
 	Now() time.Duration
@@ -72,5 +82,6 @@ type Replica interface {
 	Accuse(peer int, kind protocol.FaultKind)
 	Warn(error)
 	Sign(message []byte) [64]byte
-	Verify(signer int, message []byte, signature [64]byte) bool
+	// Signers returns the members of a generation, unless that is unknown or ended below a height.
+	Signers(generation, height uint64) (q protocol.Quorum, verify block.VerifyFunc, ok bool)
 }

@@ -59,7 +59,7 @@ func (m *Machine) onGetChunk(from int, message *wire.Message) {
 		m.replica.Accuse(from, protocol.Malformed)
 	default:
 		h.readUntil, m.peers[from].service.wanted = m.replica.Now()+readLease, name
-		m.serving.Add(from)
+		m.serving = true
 	}
 }
 
@@ -72,9 +72,10 @@ func (m *Machine) holding(name chunkName) *held {
 
 // serve reads and sends the chunks that peers have asked for.
 func (m *Machine) serve() {
-	if m.serving == (protocol.Set{}) {
+	if !m.serving {
 		return
 	}
+	m.serving = false
 	for to := range m.peers {
 		s := &m.peers[to].service
 		if s.reply != nil && m.replica.Send(to, wire.LaneBlocks, s.answering.message(wire.KindChunk, s.reply.B)) {
@@ -85,10 +86,11 @@ func (m *Machine) serve() {
 		case s.reading || s.reply != nil:
 		case h == nil:
 			s.wanted = chunkName{}
-			m.serving.Remove(to)
+			continue
 		case m.replica.Due(s.notBefore):
 			m.read(to, h)
 		}
+		m.serving = true
 	}
 }
 

@@ -97,8 +97,8 @@ func (m *Machine) askForChunks() {
 			pending++
 		}
 	}
-	for tried, to := 0, f.nextPeer; tried < m.q.N && pending < maxRequests; tried++ {
-		to = (to + 1) % m.q.N
+	for tried, to := 0, f.nextPeer; tried < m.seat.N && pending < maxRequests; tried++ {
+		to = (to + 1) % m.seat.N
 		p := &m.peers[to]
 		if p.chunk.open || p.chunk.checking || !p.offers(t.Manifest) {
 			continue

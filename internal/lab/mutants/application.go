@@ -10,7 +10,7 @@ var applicationMutants = []mutant{
 	},
 	{
 		name:  "a snapshot believed on f signatures",
-		edits: []edit{{"internal/core/snapshot/certify.go", "len(signatures) >= m.q.OneCorrect()", "len(signatures) >= m.q.F"}},
+		edits: []edit{{"internal/core/snapshot/certify.go", "{ return q.OneCorrect() }", "{ return q.F }"}},
 		tests: []test{snapshotLiars},
 	},
 	{
