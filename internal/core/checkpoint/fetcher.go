@@ -11,8 +11,9 @@ import (
 
 const (
 	maxRequests = 8 // in flight, each to another peer
-	// A request is for this many IDs, which with their headers about fill a reply.
-	leastSpan = 28 << 10
+	// A request is for this many IDs, which with their headers about fill a reply,
+	// or for its share of a small budget.
+	usualSpan = 28 << 10
 	// After some such time another peer is asked too. The first answer still counts.
 	minTimeout, maxTimeout = 500 * time.Millisecond, 5 * time.Second
 	// A peer that was late or gave too little is left alone for this long.
@@ -64,14 +65,14 @@ type Fetcher struct {
 	sources   []source
 	pieces    []piece
 	held      int
-	span      uint64
+	lastCount uint32        // of a recent list
 	replyTime time.Duration // a moving average
 	turn      int
 }
 
 // NewFetcher returns a fetcher for a cluster of n.
 func NewFetcher(r Replica, certified Certifier, n, budget int) *Fetcher {
-	return &Fetcher{replica: r, certified: certified, budget: budget, sources: make([]source, n), span: leastSpan}
+	return &Fetcher{replica: r, certified: certified, budget: budget, sources: make([]source, n)}
 }
 
 // Disconnected forgets what belongs to a peer's connection.
@@ -104,10 +105,12 @@ func (f *Fetcher) ask(v *Survey, next uint64, anchor *block.Header) {
 	}
 	for first := f.uncovered(next); first < anchor.FirstIndex; first = f.uncovered(first) {
 		// The next list is always asked for, or the others could never leave.
-		if first > next && (pending >= maxRequests || f.held+pending*ReplyBytes >= f.budget) {
+		if first > next && (pending >= maxRequests || f.held+pending*min(ReplyBytes, f.budget/maxRequests) >= f.budget) {
 			return
 		}
-		if !f.askOne(v, first, min(first+f.span, anchor.FirstIndex), anchor.Height-1) {
+		// Two requests within one block would both be answered with all of it.
+		span := max(min(usualSpan, f.budget/maxRequests/IDSize), int(f.lastCount), 1)
+		if !f.askOne(v, first, min(first+uint64(span), anchor.FirstIndex), anchor.Height-1) {
 			return
 		}
 		pending++
@@ -208,8 +211,7 @@ func (f *Fetcher) hold(s *source, lists piece) {
 	for _, list := range lists {
 		f.held += Size(list)
 	}
-	// Two requests within one block would both be answered with all of it.
-	f.span = max(leastSpan, uint64(lists[0].Header.Count))
+	f.lastCount = lists[0].Header.Count
 }
 
 // take removes the list that holds a log index, if it is here, and all before it.

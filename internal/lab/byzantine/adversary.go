@@ -28,7 +28,7 @@ type mode struct {
 	name      string
 	install   func(*Adversary)
 	ticks     bool // it speaks of its own accord
-	simulated bool // it remembers without bound or needs an application, so it is not for "mib run"
+	simulated bool // it remembers without bound, reads the disk or needs an application, so it is not for "mib run"
 }
 
 var modes = []mode{
@@ -50,6 +50,10 @@ var modes = []mode{
 	{name: "empty-epochs", install: emptyEpochs, ticks: true},
 	{name: "late-proposal", install: lateProposal, ticks: true},
 	{name: "junk-witnesses", install: junkWitnesses, ticks: true},
+	{name: "forge-lists", install: forgeLists},
+	{name: "stall-lists", install: stallLists},
+	{name: "false-retention", install: falseRetention},
+	{name: "false-rollback", install: falseRollback, simulated: true},
 	{name: "replay", install: replay, simulated: true},
 	{name: "forge-snapshots", install: forgeSnapshots, simulated: true},
 	{name: "forge-chunks", install: forgeChunks, simulated: true},
@@ -92,6 +96,7 @@ type Adversary struct {
 	overhear func(m wire.Message)
 
 	to         int // the peer being written to
+	from       int // the peer being overheard
 	packet     []byte
 	refused    bool
 	stable     uint64 // from the core's last Status
@@ -146,6 +151,7 @@ func (a *Adversary) Tick() {
 
 // Overhear shows the adversary a frame that its replica has received.
 func (a *Adversary) Overhear(from int, frame []byte) {
+	a.from = from
 	for m := range Messages(frame) {
 		if m.Kind == wire.KindStatus {
 			a.peerStable[from] = m.Status().Stable
@@ -174,7 +180,7 @@ func (a *Adversary) writeToAll(write func()) {
 
 func (a *Adversary) emit(m wire.Message) {
 	switch {
-	case m.Kind == wire.KindBlocks:
+	case m.Kind == wire.KindIDs || m.Kind == wire.KindBlocks:
 		a.send(wire.LaneBlocks, m.AppendHead(nil), m.Body)
 	case len(m.Body) > smallBodyBytes:
 		a.send(wire.LaneShards, m.AppendHead(nil), m.Body)

@@ -29,7 +29,7 @@ const MaxRequests = 100_000
 
 // AdversaryNames lists what Choices.Adversary can be besides None.
 func AdversaryNames() []string {
-	return append(byzantine.SimulatedModes(), Stopped, NeverReads, LostDisk)
+	return append(byzantine.SimulatedModes(), Stopped, NeverReads, LostDisk, RolledBack)
 }
 
 // Command is the command line that replays a seed.

@@ -18,7 +18,7 @@ type record struct {
 
 // extent is how far a ledger reaches. Its blocks are those of the world's log,
 // with which each is compared as it is written.
-type extent struct{ height, certified, stable, pruned uint64 }
+type extent struct{ height, certified, stable, pruned, firstID uint64 }
 
 // disk is a replica's core.Disk. When the power fails, the journal and the
 // ledger each keep some prefix of what was not synced.
@@ -34,6 +34,7 @@ type disk struct {
 	readable     extent
 	between      []extent // the states after durable, up to readable
 	certificates []block.Certificate
+	staged       run
 	queue        []core.Write
 	stored       uint64 // writes in this run
 	storing      bool
@@ -110,6 +111,9 @@ func (d *disk) applyQueued(count int) {
 }
 
 func (d *disk) apply(write core.Write) {
+	if d.applySkip(write) {
+		return
+	}
 	w, next := d.r.w, d.readable
 	height, certificate := write.Height, write.Certificate
 	if b := write.Block; b != nil {
@@ -128,34 +132,22 @@ func (d *disk) apply(write core.Write) {
 			return
 		}
 		w.log.checkCertificate(d.r, height, certificate)
-		d.certificates = append(d.certificates[:height-1], slices.Clone(certificate))
+		d.setCertificate(height, certificate)
 	}
 	if next.stable = max(next.stable, write.Stable); next.stable > next.certified {
 		w.fail("certificates", "replica %d drops the journal of epoch %d without its certificate", d.r.id, next.stable)
 	}
-	next.pruned = max(next.pruned, w.prunable(next.stable))
+	d.prune(&next)
 	d.readable, d.between = next, append(d.between, next)
 	if write.Block != nil {
 		d.settleAt(next)
 	}
 }
 
-// prunable is the last block that retention may drop without stranding anybody.
-func (w *world) prunable(stable uint64) uint64 {
-	if w.Retain == 0 {
-		return 0
-	}
-	for _, r := range w.replicas {
-		if r.correct() {
-			stable = min(stable, r.disk.durable.certified)
-		}
-	}
-	return stable - min(stable, w.Retain-1)
-}
-
 func (d *disk) settleAt(e extent) {
 	d.durable, d.readable, d.between = e, e, d.between[:0]
 	d.journal = slices.DeleteFunc(d.journal, func(r record) bool { return r.epoch <= e.stable })
+	d.copyImage()
 }
 
 func (d *disk) losePower() {
@@ -175,7 +167,7 @@ func (d *disk) losePower() {
 
 func (d *disk) ledger() core.Ledger {
 	e := d.durable
-	return core.Ledger{Head: d.r.w.log.blocks[e.height].header, Certified: e.certified, Stable: e.stable, Oldest: e.pruned + 1}
+	return core.Ledger{Head: d.r.w.log.blocks[e.height].header, Certified: e.certified, Stable: e.stable, Oldest: e.pruned + 1, FirstID: e.firstID}
 }
 
 // replay returns the journal by epoch, as the real ledger does.
@@ -185,7 +177,7 @@ func (d *disk) replay() []record {
 
 // Header implements core.Disk.
 func (d *disk) Header(height uint64) (block.Header, block.Certificate, error) {
-	if height == 0 || height > d.readable.height {
+	if height == 0 || height > d.readable.height || !d.hasHeader(height) {
 		return block.Header{}, nil, fmt.Errorf("no block %d", height)
 	}
 	var certificate block.Certificate

@@ -38,6 +38,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawOutage()
 	d.drawSnapshots()
 	d.Compress = d.oneIn(8)
+	d.drawSkipping()
 	return d.Scenario, nil
 }
 
@@ -126,9 +127,6 @@ func (d *drawing) drawAdversaries() {
 		if slices.Contains(modes, NeverReads) {
 			d.QueueBytes = cmp.Or(d.QueueBytes, 1<<10)
 		}
-		if slices.Contains(modes, LostDisk) {
-			d.Retain = 0 // it has to fetch from the first block on
-		}
 		d.Adversaries = append(d.Adversaries, Adversary{Replica: replica, Modes: modes})
 		d.faulty.Add(replica)
 	}
@@ -188,7 +186,7 @@ func (d *drawing) drawFaults() {
 		}
 	}
 	for _, a := range d.Adversaries {
-		if slices.Contains(a.Modes, LostDisk) {
+		if slices.Contains(a.Modes, LostDisk) || slices.Contains(a.Modes, RolledBack) {
 			d.addFault(Crash, protocol.Only(a.Replica))
 		}
 		if d.choices.Faults == "" && slices.ContainsFunc(a.Modes, liesInCatchUp) {

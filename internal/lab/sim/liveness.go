@@ -13,7 +13,7 @@ const (
 	hopsPerRound = 5 // for each round that an agreement of the run has needed
 
 	// A passed-over server, an epoch joined late, a straggler and a shed shard.
-	recoveryTimers = 5 * time.Second
+	fetchTimers = 5 * time.Second
 	// Held syncs and statuses, the gap between epochs, and a straggler.
 	usualTimers = 500 * time.Millisecond
 )
@@ -62,12 +62,12 @@ func (w *world) await(what string, epochs, timers time.Duration, since func() ti
 // ever, falls idle, and ends with the same ledger everywhere.
 func (w *world) settle() {
 	w.calmAt = max(w.calmAt, w.healed)
-	w.drain(2, recoveryTimers)
+	w.drain(2, w.recoveryTimers())
 	if w.Probe {
 		w.probe()
 	}
 	w.awaitQuiet()
-	w.await("the replicas do not all reach the last block and close their epochs", 2, recoveryTimers, w.progressAt, w.converged)
+	w.await("the replicas do not all reach the last block and close their epochs", 2, w.recoveryTimers(), w.progressAt, w.converged)
 }
 
 func (w *world) progressAt() time.Duration { return max(w.storedAt, w.clients.activeAt) }
@@ -88,9 +88,9 @@ func (w *world) drain(epochs, timers time.Duration) {
 func (w *world) probe() {
 	const source = 1 << 32
 	for _, to := range []protocol.Set{w.correctReplicas(), protocol.Only(w.Victim)} {
-		w.await("a replica does not catch up", 2, recoveryTimers, w.progressAt, w.converged)
+		w.await("a replica does not catch up", 2, w.recoveryTimers(), w.progressAt, w.converged)
 		w.clients.start(Request{To: to, Txs: w.MaxBatch.Txs, TxBytes: 8, Source: source}, nil)
-		w.drain(4, usualTimers)
+		w.drain(10, usualTimers) // three turns of three epochs, and its own
 	}
 }
 

@@ -50,7 +50,7 @@ func (w *world) dial(a, b int) {
 func (r *replica) connect(peer int, session uint64) {
 	if r.sessions[peer] != session && r.w.connection(r.id, peer).carries(session) {
 		r.sessions[peer] = session
-		r.core.Connected(peer, wire.NewestVersion)
+		r.core.Connected(peer, r.w.linkVersion(r.id, peer))
 	}
 }
 

@@ -74,26 +74,6 @@ func TestCatchUpPastALiar(t *testing.T) {
 	}
 }
 
-func TestLaggardBelowRetentionSaysSo(t *testing.T) {
-	s := quiet(t, "mib5", 6)
-	s.Retain = 2
-	s.Adversaries = []Adversary{{Replica: 0, Modes: []string{"stall-blocks"}}} // so that retention does not wait for it
-	s.submit(protocol.Only(2), 10, 20*step)
-	s.Faults = []Fault{{Kind: Cut, Replicas: protocol.Only(0), For: time.Second}}
-	w, checked := build(t, s), false
-	w.at(10*time.Second, func() {
-		checked = true
-		for _, r := range w.replicas {
-			if _, stranded := r.core.Lag(); stranded != (r.id == 0) {
-				t.Errorf("replica %d at height %d says stranded: %v", r.id, r.core.Stats().Height, stranded)
-			}
-		}
-	})
-	if w.mustPlay(t); !checked {
-		t.Error("the run ended early")
-	}
-}
-
 func TestASecondProposalInTheJournalIsRefused(t *testing.T) {
 	w := build(t, quiet(t, "mib5", 6))
 	proposal := wire.Message{Kind: wire.KindProposal, Epoch: 1}

@@ -27,6 +27,8 @@ type replica struct {
 	sendingUntil time.Duration // when its network card is free
 	life         uint64        // counts crashes
 	downUntil    time.Duration
+	image        image // what a crash rolls its disk back to
+	skipped      bool  // it has begun a checkpoint, in any life
 	process
 }
 
@@ -45,6 +47,9 @@ type process struct {
 	wakeAt       time.Duration
 	turns, jobs  int
 	submissions  []submission
+
+	wholeAt       uint64 // the end of its window when that was last checked
+	knowsRollback bool
 }
 
 func newReplica(w *world, id int, suite threshold.Suite) *replica {
@@ -68,8 +73,12 @@ func (r *replica) has(mode string) bool { return slices.Contains(r.modes, mode) 
 // correct replicas are those that do not count among the f.
 func (r *replica) correct() bool { return len(r.modes) == 0 }
 
-// honest replicas include one that has lost its disk, and so its promises.
-func (r *replica) honest() bool { return r.correct() || len(r.modes) == 1 && r.has(LostDisk) }
+// honest replicas include one that has lost its disk or a part of it, and so its promises.
+func (r *replica) honest() bool { return isHonest(r.modes) }
+
+func isHonest(modes []string) bool {
+	return !slices.ContainsFunc(modes, func(mode string) bool { return mode != LostDisk && mode != RolledBack })
+}
 
 func (r *replica) boot() {
 	w := r.w
@@ -116,19 +125,20 @@ func (r *replica) config() (cfg core.Config, err error) {
 		return cfg, err
 	}
 	end := w.log.blocks[r.disk.durable.height].header.End()
-	first := end - min(end, uint64(w.DuplicateWindow))
+	first := max(end-min(end, uint64(w.DuplicateWindow)), r.disk.durable.firstID)
 	r.window.Reset(first)
 	r.window.Append(w.log.ids[first:end])
 	cfg = core.Config{
 		Params: w.Params, Self: r.id, Batch: w.MaxBatch, Depth: w.Depth, FetchBytes: w.FetchBytes, UnvouchedBytes: w.unvouchedBytes(), NoHandOver: w.NoHandOver,
 		Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		Network: r, Disk: &r.disk, Host: r,
+		PreferBlocks: w.PreferBlocks.Has(r.id) || w.Archives.Has(r.id) || w.Snapshots.Runs.Has(r.id), Rejoin: r.has(LostDisk),
 	}
 	if cfg.Snapshots, err = r.app.open(r); err != nil {
 		return cfg, err
 	}
 	for _, mode := range r.modes {
-		if mode == NeverReads || mode == LostDisk {
+		if mode == NeverReads || mode == LostDisk || mode == RolledBack {
 			continue
 		}
 		adversary, err := byzantine.Wrap(mode, cfg, cfg.Network)
@@ -151,7 +161,9 @@ func (r *replica) crash(downtime time.Duration) {
 	if r.has(LostDisk) {
 		r.disk = disk{r: r}
 	}
-	r.disk.losePower()
+	if r.disk.losePower(); r.has(RolledBack) {
+		r.disk.rollBack()
+	}
 	r.app.losePower()
 	for _, s := range r.submissions {
 		w.clients.retry(s.request)
@@ -218,6 +230,7 @@ func (r *replica) turn() {
 	r.spare = inputs
 	r.setAlarm(r.core.Flush())
 	r.app.wake()
+	r.checkRollback()
 	r.disk.stampJournal()
 	r.disk.syncJournal()
 	if err := r.core.Err(); err != nil && r.honest() {

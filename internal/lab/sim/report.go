@@ -34,6 +34,9 @@ type Counts struct {
 	SavedBytes       uint64 `json:"saved_bytes"` // by compression
 	FetchedBlocks    uint64 `json:"fetched_blocks"`
 
+	Checkpoints uint64 `json:"checkpoints"`
+	Rollbacks   uint64 `json:"rollbacks"` // that their victims reported
+
 	FetchedSnapshots uint64 `json:"fetched_snapshots"` // and restored
 	Divergences      uint64 `json:"divergences"`
 
@@ -53,7 +56,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
-		&c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
+		&c.Checkpoints, &c.Rollbacks, &c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
 		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }
@@ -69,7 +72,7 @@ func (c *Counts) addStats(s core.Stats) {
 	c.add(&Counts{
 		OneStepDecisions: s.OneStepDecisions, BackupDecisions: s.BackupDecisions, Coins: s.Coins,
 		SavedBytes: s.SavedBytes, RejectedOwn: s.OwnRejected, HandedOverTxs: s.HandedOverTxs,
-		ProposedBytes: s.ProposedBytes, DuplicateBytes: s.DuplicateBytes, FetchedBlocks: s.FetchedBlocks,
+		ProposedBytes: s.ProposedBytes, DuplicateBytes: s.DuplicateBytes, FetchedBlocks: s.FetchedBlocks, Checkpoints: s.Checkpoints,
 	})
 }
 

@@ -18,10 +18,14 @@ type Scenario struct {
 	FetchBytes     int
 	UnvouchedBytes int    // 0 for plenty
 	QueueBytes     int    // of one lane of one link; 0 for no limit
-	Retain         uint64 // blocks kept below what every replica has; 0 keeps all
+	Retain         uint64 // stable blocks kept beyond the least, plus one; 0 keeps all
 	RealCrypto     bool
 	NoHandOver     bool
 	Probe          bool // the healed cluster is to show that it is as quick as ever
+
+	Archives     protocol.Set // keep all the same
+	PreferBlocks protocol.Set // as archives and applications do
+	OldLinks     protocol.Set // speak version 1 of the links, as released replicas do
 
 	Snapshots Snapshots
 
@@ -43,7 +47,7 @@ const (
 // Adversary is a replica that counts among the f.
 type Adversary struct {
 	Replica int
-	Modes   []string        // of package byzantine, or the three below
+	Modes   []string        // of package byzantine, or those below
 	Ticks   []time.Duration // when it speaks of its own accord
 }
 
@@ -52,6 +56,7 @@ const (
 	Stopped    = "stopped"     // never starts
 	NeverReads = "never-reads" // sends, but takes nothing off its links
 	LostDisk   = "lost-disk"   // comes back from every crash with an empty disk
+	RolledBack = "rolled-back" // comes back from every crash with an earlier copy of its disk
 )
 
 // FaultKind is a mishap that any number of correct replicas may suffer.
@@ -111,6 +116,9 @@ func (s *Scenario) Describe() string {
 	}
 	text := fmt.Sprintf("seed %d: %s, n=%d, f=%d, W=%d, D=%d, %s network (%s figures), %s, %d requests",
 		s.Seed, s.Protocol.Name, s.N, s.F, s.Overlap, s.DuplicateWindow, s.Profile.Name, s.Profile.Source, crypto, len(s.Requests))
+	if s.Retain > 0 {
+		text += fmt.Sprintf("\n  pruning on all but %v; %v prefer blocks; %v have old links", members(s.Archives), members(s.PreferBlocks), members(s.OldLinks))
+	}
 	if s.Scheduler != "" {
 		text += "\n  scheduler: " + s.Scheduler
 	}

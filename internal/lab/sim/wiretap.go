@@ -105,7 +105,8 @@ func (t *wiretap) sent(r *replica, f *frame) {
 func (t *wiretap) check(r *replica, m *wire.Message) {
 	w := t.w
 	switch m.Kind {
-	case wire.KindHandOver, wire.KindFetch, wire.KindBlocks, wire.KindSnapshots, wire.KindGetChunk, wire.KindChunk:
+	case wire.KindHandOver, wire.KindFetch, wire.KindBlocks, wire.KindSnapshots, wire.KindGetChunk, wire.KindChunk,
+		wire.KindFetchIDs, wire.KindIDs, wire.KindYouSigned:
 		return
 	case wire.KindStatus:
 		t.checkAnnounced(r, m.Status().Height)
@@ -115,6 +116,7 @@ func (t *wiretap) check(r *replica, m *wire.Message) {
 		w.fail("bounded state", "replica %d sends %s while the log is at %d", r.id, describeMessage(m), w.log.height())
 		return
 	}
+	r.checkWindow(m)
 	d := t.dossier(r.id, m.Epoch, int(m.Proposer))
 	switch m.Kind {
 	case wire.KindSignature:

@@ -30,6 +30,8 @@ type world struct {
 	q      protocol.Quorum
 	random *rand.Rand
 	healed time.Duration
+	// mostPruned is the last block that any correct replica has ever pruned.
+	mostPruned uint64
 	// calmAt is when the last delay ends that a fault or a scheduler has caused.
 	calmAt    time.Duration
 	turnAt    time.Duration // when a core last had something to do
