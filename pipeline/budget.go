@@ -8,7 +8,7 @@ import (
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/internal/core/window"
-	"github.com/mibft/mib/pipeline/internal/hugepages"
+	"github.com/mibft/mib/internal/hugepages"
 )
 
 const (

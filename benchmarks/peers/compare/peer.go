@@ -14,8 +14,8 @@ import (
 
 	"github.com/mibft/mib/benchmarks/peers/internal/comet"
 	"github.com/mibft/mib/benchmarks/peers/internal/smart"
+	"github.com/mibft/mib/internal/hugepages"
 	"github.com/mibft/mib/internal/lab/load"
-	"github.com/mibft/mib/pipeline/internal/hugepages"
 )
 
 const (
