@@ -107,3 +107,17 @@ func FuzzCharter(f *testing.F) {
 		}
 	})
 }
+
+func TestCompressionIsOneLastByteThatOnlyItsPresenceAdds(t *testing.T) {
+	c := four()
+	plain := c.Append(nil)
+	c.Compression = charter.Zstd
+	if got, err := charter.Decode(c.Append(nil)); err != nil || got.Compression != charter.Zstd || !bytes.Equal(c.Append(nil), append(plain, 1)) {
+		t.Fatalf("got %+v: %v", got, err)
+	}
+	for _, tail := range [][]byte{{0}, {2}, {1, 1}} {
+		if _, err := charter.Decode(slices.Concat(plain, tail)); err == nil {
+			t.Errorf("a charter may end in %v", tail)
+		}
+	}
+}
