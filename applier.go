@@ -102,6 +102,9 @@ func (a *applier) progress() (applied uint64, advanced <-chan struct{}, diverged
 }
 
 func (a *applier) advance(applied uint64, diverged error) {
+	if a.keeper != nil {
+		a.keeper.service.Advance(applied)
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.applied, a.diverged = applied, diverged

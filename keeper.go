@@ -138,13 +138,12 @@ func (k *keeper) divergence(status *snapshot.Status) error {
 	return err
 }
 
-// recover restores a snapshot from which the ledger goes on, fetching one if
-// need be. It returns the applied count, which is the old one if it gave up.
+// recover restores a snapshot from which the ledger goes on, waiting for the core
+// to fetch one if need be. It returns the applied count, which is the old one if it gave up.
 func (k *keeper) recover(ctx context.Context, l *ledger.Ledger, applied uint64) (uint64, error) {
 	k.stopTaking()
 	defer k.narrate(l)()
-	defer k.service.Need(0)
-	for asked := uint64(0); ctx.Err() == nil; {
+	for ctx.Err() == nil {
 		pruned := l.Changed()
 		first := l.State().FirstIndex
 		status, news := k.service.Status()
@@ -159,9 +158,6 @@ func (k *keeper) recover(ctx context.Context, l *ledger.Ledger, applied uint64) 
 			}
 		case applied >= first:
 			return applied, nil
-		case asked != first:
-			asked = first
-			k.service.Need(first)
 		}
 		select {
 		case <-pruned:

@@ -12,6 +12,6 @@ func (r *Replica) openSnapshots(c Config) (*snapshot.Config, error) {
 
 func (r *Replica) deliverSnapshots() {
 	if r.snapshots != nil {
-		r.snapshots.Deliver(r.core.Snapshots())
+		r.snapshots.Deliver(r.core.Snapshots(), r.ledger.State().FirstIndex)
 	}
 }

@@ -23,12 +23,14 @@ type Service struct {
 	ChunkSize uint32
 
 	folder  *Folder
-	applied func() (uint64, error)
+	atStart func() (applied uint64, err error)
 	log     *slog.Logger
 	wake    func()
 
 	mu      sync.Mutex
 	inputs  []func(*snapshot.Machine)
+	applied uint64
+	needed  uint64 // as the machine was last told
 	status  snapshot.Status
 	changed chan struct{} // closed and replaced when Held, Incoming or Diverged changes
 
@@ -45,30 +47,37 @@ type Stats struct {
 
 // NewService returns the service of an application. Open asks how much that has applied.
 func NewService(folder *Folder, applied func() (uint64, error), log *slog.Logger) *Service {
-	return &Service{ChunkSize: snapshot.ChunkSize, folder: folder, applied: applied, log: log, changed: make(chan struct{})}
+	return &Service{ChunkSize: snapshot.ChunkSize, folder: folder, atStart: applied, log: log, changed: make(chan struct{})}
 }
 
-// Open reads the folder, once the ledger has locked it. The loop must call
-// Deliver after each call of wake.
+// Open reads the folder, once the ledger has locked it. wake must make the loop take a step.
 func (s *Service) Open(wake func()) (*snapshot.Config, error) {
 	stored, diverged, err := s.folder.load(s.log)
 	if err != nil {
 		return nil, fmt.Errorf("opening the application's snapshots: %w", err)
 	}
-	applied, err := s.applied()
+	applied, err := s.atStart()
 	if err != nil {
 		return nil, err
 	}
-	s.wake = wake
+	s.wake, s.applied = wake, applied
 	return &snapshot.Config{Store: s.folder, Report: s.report, Applied: applied, Stored: stored, Diverged: diverged}, nil
 }
 
-// Deliver gives the machine what the application's side has left for it.
-func (s *Service) Deliver(m *snapshot.Machine) {
+// Deliver gives the machine what the application's side has left for it. It is
+// called before each Flush with the index where the ledger begins, so the core
+// never acts on a ledger that has left the application behind without knowing it.
+func (s *Service) Deliver(m *snapshot.Machine, firstIndex uint64) {
 	s.mu.Lock()
-	inputs := s.inputs
-	s.inputs = nil
+	inputs, before := s.inputs, s.needed
+	if s.inputs, s.needed = nil, 0; s.applied < firstIndex {
+		s.needed = firstIndex
+	}
+	needed := s.needed
 	s.mu.Unlock()
+	if needed != before {
+		m.Need(needed)
+	}
 	for _, input := range inputs {
 		input(m)
 	}
@@ -110,9 +119,15 @@ func (s *Service) Stats() Stats {
 // Dir is the path of the folder, for messages.
 func (s *Service) Dir() string { return s.folder.dir }
 
-// Need is snapshot.Machine.Need.
-func (s *Service) Need(firstIndex uint64) {
-	s.post(func(m *snapshot.Machine) { m.Need(firstIndex) })
+// Advance says how many transactions the application has applied by now.
+func (s *Service) Advance(applied uint64) {
+	s.mu.Lock()
+	s.applied = applied
+	needy := s.needed > 0
+	s.mu.Unlock()
+	if needy {
+		s.wake()
+	}
 }
 
 // Skip counts a position at which no snapshot came about.

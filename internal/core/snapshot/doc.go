@@ -17,8 +17,8 @@
 //
 // # Recovering
 //
-// When the ledger begins after the entry that the application needs next, its
-// side calls Need. The machine then fetches a certified snapshot from which the
+// When the ledger begins after the entry that the application needs next, the
+// driver calls Need. The machine then fetches a certified snapshot from which the
 // ledger can go on, chunk by chunk from all the peers that offer it.
 //
 // # Bounds

@@ -15,7 +15,7 @@ var four, six = protocol.Quorum{N: 4, F: 1}, protocol.Quorum{N: 6, F: 2}
 func TestObserverFetchesAndSignsOnlyOnceItIsAMember(t *testing.T) {
 	w := newNetworkOf(t, four)
 	w.take(8, 0, 1)
-	w.nodes[4].service.Need(8)
+	w.nodes[4].need(8)
 	w.run(time.Second)
 	w.nodes[4].expect(8, stateAt(8))
 
@@ -31,7 +31,7 @@ func TestTransferAndCertificateOutliveTheirGeneration(t *testing.T) {
 	w := newNetworkOf(t, four)
 	w.take(8, 0, 1)
 	needy := w.nodes[5]
-	needy.service.Need(8)
+	needy.need(8)
 	if w.run(2 * time.Millisecond); needy.status().IncomingBytes == 0 || needy.status().Held.Position > 0 {
 		t.Fatalf("%+v", needy.status())
 	}

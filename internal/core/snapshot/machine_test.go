@@ -80,10 +80,10 @@ func TestFetchSharesTheWorkAndOutlastsAFaultyPeer(t *testing.T) {
 			w.tamper = func(from, _ int, m *wire.Message) bool { return from != 0 || m.Kind != wire.KindChunk || fault(m) }
 			w.take(8, 0, 1, 2)
 			needy := w.nodes[5]
-			needy.service.Need(9)
+			needy.need(9)
 			w.run(time.Second)
 			needy.expect(0, nil) // the ledger could not go on from 8
-			needy.service.Need(8)
+			needy.need(8)
 			w.run(3 * time.Second)
 			needy.expect(8, stateAt(8))
 			if w.nodes[1].status().ServedBytes == 0 || w.nodes[2].status().ServedBytes == 0 || needy.status().FetchedBytes != stateBytes {
@@ -100,7 +100,7 @@ func TestEmptyStateIsFetched(t *testing.T) {
 	w := newNetwork(t)
 	w.nodes[0].take(8, nil)
 	w.nodes[1].take(8, nil)
-	w.nodes[2].service.Need(1)
+	w.nodes[2].need(1)
 	w.run(time.Second)
 	w.nodes[2].expect(8, nil)
 }
@@ -113,7 +113,7 @@ func TestNewerSnapshotThatOnlyAStallerHoldsIsGivenUp(t *testing.T) {
 	}
 	w.take(8, 1, 2)
 	w.take(16, 0, 1)
-	needy.service.Need(1)
+	needy.need(1)
 	if w.run(time.Second); needy.status().Incoming.Position != 16 {
 		t.Fatalf("%+v", needy.status())
 	}
@@ -124,7 +124,7 @@ func TestNewerSnapshotThatOnlyAStallerHoldsIsGivenUp(t *testing.T) {
 func TestSnapshotBeingReadOutlivesNewerOnesButNotItsReader(t *testing.T) {
 	w := newNetwork(t)
 	w.take(8, 0, 1)
-	w.nodes[5].service.Need(1)
+	w.nodes[5].need(1)
 	w.run(0)
 	for _, position := range []uint64{16, 24, 32} {
 		w.take(position, 0, 1)
@@ -147,7 +147,7 @@ func TestDamagedSnapshotIsDroppedAndNotServed(t *testing.T) {
 			check(t, err)
 		}
 	}
-	w.nodes[5].service.Need(1)
+	w.nodes[5].need(1)
 	w.run(time.Second)
 	w.nodes[5].expect(8, stateAt(8))
 	if w.nodes[0].expect(0, nil); w.nodes[5].accused.Count() > 0 {

@@ -45,6 +45,7 @@ type node struct {
 	disk    *vfs.MemFS
 	service *snapshots.Service
 	machine *snapshot.Machine
+	first   uint64 // where its ledger begins
 	wakeAt  time.Duration
 	accused protocol.Set
 	checked int // signatures
@@ -73,7 +74,7 @@ func newNetworkOf(t *testing.T, members protocol.Quorum) *network {
 func (n *node) start(applied uint64) {
 	n.service = snapshots.NewService(snapshots.NewFolder(n.disk, "data"), func() (uint64, error) { return applied, nil }, slog.New(slog.DiscardHandler))
 	n.service.ChunkSize = chunkSize
-	cfg, err := n.service.Open(func() { n.post(func() { n.service.Deliver(n.machine) }) })
+	cfg, err := n.service.Open(func() { n.post(func() {}) })
 	check(n.t, err)
 	n.machine = snapshot.New(*cfg, n, n.seat())
 	n.connect()
@@ -114,9 +115,13 @@ func (n *node) post(input func()) {
 	n.events = append(n.events, func() {
 		input()
 		n.wakeAt = 0
+		n.service.Deliver(n.machine, n.first)
 		n.machine.Flush()
 	})
 }
+
+// need has the ledger begin at an index.
+func (n *node) need(first uint64) { n.post(func() { n.first = first }) }
 
 // run lets some time pass.
 func (w *network) run(span time.Duration) {

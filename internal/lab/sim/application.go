@@ -31,7 +31,6 @@ type application struct {
 	busy    bool            // a step is on its way
 	saving  <-chan struct{} // nil unless a snapshot is being stored
 	taken   uint64          // the last position at which one was
-	needed  uint64
 	status  snapshot.Status // as last seen
 }
 
@@ -55,7 +54,15 @@ func (a *application) open(r *replica) (*snapshot.Config, error) {
 	}
 	a.service = snapshots.NewService(snapshots.NewFolder(a.disk, "/"), func() (uint64, error) { return a.applied(), nil }, slog.New(slog.DiscardHandler))
 	a.service.ChunkSize = snapshotChunkBytes
-	return a.service.Open(func() { r.post(func() { a.service.Deliver(r.core.Snapshots()) }) })
+	return a.service.Open(r.wake)
+}
+
+// deliver comes before each Flush, and has the application look at what the turn changes.
+func (a *application) deliver() {
+	if a.service != nil {
+		a.service.Deliver(a.r.core.Snapshots(), a.firstIndex())
+		a.wake()
+	}
 }
 
 // losePower takes some of the state, or all of it, and maybe the snapshots too.
@@ -76,9 +83,8 @@ func (a *application) firstIndex() uint64 {
 	return a.r.w.log.blocks[a.r.disk.readable.pruned].header.End()
 }
 
-// wake has the application look at what a turn of its replica has changed.
 func (a *application) wake() {
-	if a.service == nil || a.busy {
+	if a.busy {
 		return
 	}
 	w := a.r.w
@@ -86,6 +92,7 @@ func (a *application) wake() {
 	a.r.after(w.vary(w.Profile.Sync), func() {
 		if a.busy = false; a.step() {
 			w.appliedAt = w.now
+			a.service.Advance(a.applied())
 			a.wake()
 		}
 	})
@@ -104,19 +111,12 @@ func (a *application) step() bool {
 		a.checkStatus()
 		return true
 	}
-	needed := uint64(0)
-	if a.applied() < first {
-		needed = first
-	}
 	switch held := a.status.Held; {
 	case a.status.Diverged > 0:
 		return false
 	case snapshot.ShouldRestore(held.Position, a.applied(), first):
 		a.restore(held)
-	case needed != a.needed:
-		a.needed = needed
-		a.service.Need(needed)
-	case needed > 0 || a.applied() >= w.log.blocks[r.disk.durable.height].header.End():
+	case a.applied() < first || a.applied() >= w.log.blocks[r.disk.durable.height].header.End():
 		return false
 	case a.saving != nil && (a.applied()+1)%w.Snapshots.Interval == 0 && w.random.IntN(4) > 0:
 		return false // or else it is too fast for its disk, and skips the next snapshot

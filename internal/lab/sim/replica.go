@@ -228,8 +228,8 @@ func (r *replica) turn() {
 	}
 	clear(inputs)
 	r.spare = inputs
+	r.app.deliver()
 	r.setAlarm(r.core.Flush())
-	r.app.wake()
 	r.checkRollback()
 	r.disk.stampJournal()
 	r.disk.syncJournal()
