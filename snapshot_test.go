@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -177,5 +178,56 @@ func TestSnapshotIntervalOfZeroIsRefused(t *testing.T) {
 	dirs, _ := newCluster(t)
 	if _, err := mib.Start(dirs[0], mib.Options{Application: &scribe{}}); err == nil || !strings.Contains(err.Error(), "SnapshotInterval") {
 		t.Errorf("Start returned %v", err)
+	}
+}
+
+// A listener is a log that calls heard at a line with some text.
+type listener struct {
+	text  string
+	heard func()
+}
+
+func (l listener) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), l.text) {
+		l.heard()
+	}
+	return len(line), nil
+}
+
+func TestRetentionWinsWithAWarning(t *testing.T) {
+	dirs, _ := newCluster(t)
+	path := filepath.Join(dirs[0], config.ReplicaFile)
+	settings, err := os.ReadFile(path)
+	check(t, err)
+	check(t, os.WriteFile(path, []byte(strings.Replace(string(settings), "retain_mb = 0", "retain_mb = 1", 1)), 0o600))
+	var warned atomic.Bool
+	log := slog.New(slog.NewTextHandler(listener{"raise retain_mb or shorten SnapshotInterval", func() { warned.Store(true) }}, nil))
+	r, err := mib.Start(dirs[0], mib.Options{Application: &scribe{interval: 1000}, Logger: log})
+	check(t, err)
+	defer func() { check(t, r.Close()) }()
+	startAll(t, dirs[1:3])
+	for i, ctx := 0, patient(t); !warned.Load(); i++ {
+		position, err := r.Submit(ctx, append(fmt.Append(nil, i), make([]byte, 100<<10)...))
+		check(t, err)
+		check(t, r.WaitApplied(ctx, position.Index))
+	}
+	awaitMetric(t, r, "snapshot_gap", 1)
+}
+
+func TestApplicationWaitsForTheRepairOfABlock(t *testing.T) {
+	dirs, _ := newCluster(t)
+	replicas, tx := startAll(t, dirs), strings.Repeat("x", 100<<10)
+	submitAll(t, replicas[0], tx, "and one more")
+	check(t, replicas[0].Close())
+	segments, err := filepath.Glob(filepath.Join(dirs[0], config.DataFolder, "bodies", "*.seg"))
+	check(t, err)
+	body, err := os.ReadFile(segments[0])
+	check(t, err)
+	body[1000]++
+	check(t, os.WriteFile(segments[0], body, 0o600))
+	app := &journal{}
+	check(t, start(t, dirs[0], mib.Options{Application: app}).WaitApplied(patient(t), 1))
+	if app.txs[0] != tx {
+		t.Error("it applied the damaged transaction")
 	}
 }
