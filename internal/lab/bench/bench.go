@@ -140,6 +140,9 @@ func (s *subject) applyLoad(ctx context.Context, o Options, shape load.Options) 
 	for i, r := range s.replicas {
 		targets[i] = r.api
 	}
+	if o.Targets != nil {
+		targets = o.Targets(targets)
+	}
 	acknowledged, err := load.Run(ctx, targets, shape)
 	if err != nil {
 		fail(err)

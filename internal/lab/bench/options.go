@@ -52,6 +52,8 @@ type Options struct {
 	// Prepare and Prefix are those of localcluster.Options.
 	Prepare func(replica int, dir string) error
 	Prefix  func(replica int) []string
+	// Targets, if set, may wrap or leave out some of the correct replicas, just before the load begins.
+	Targets func([]load.Target) []load.Target
 
 	Warmup, Duration time.Duration
 	TxSize           int
