@@ -89,9 +89,10 @@ func (d *disk) Store(w core.Write) {
 	d.updateDirty = true
 	if w.List != nil || w.Install {
 		d.storeSkip(w)
-		return
+		w.Block = nil
 	}
 	u := &d.update.writes
+	addMembers(u, &w)
 	if w.Block != nil {
 		u.Blocks = append(u.Blocks, w.Block)
 	}
@@ -100,6 +101,21 @@ func (d *disk) Store(w core.Write) {
 	}
 	u.Stable = max(u.Stable, w.Stable)
 }
+
+func addMembers(u *ledger.Update, w *core.Write) {
+	if u.Sync = u.Sync || w.Sync; w.Membership != nil {
+		u.Membership = w.Membership
+	}
+	if w.Promise != nil && (u.Promise == nil || *w.Promise < *u.Promise) {
+		u.Promise = w.Promise
+	}
+	for _, g := range w.Generations {
+		u.Generations, u.Overlap = append(u.Generations, g.Append(nil)), uint64(g.Overlap)
+	}
+}
+
+// restartCounts is for a new core, while both writers are idle.
+func (d *disk) restartCounts() { d.journal.upTo, d.journalGiven, d.update.upTo = 0, 0, 0 }
 
 // Header implements core.Disk.
 func (d *disk) Header(height uint64) (block.Header, block.Certificate, error) {

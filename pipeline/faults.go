@@ -34,6 +34,15 @@ func newFaultLog(n int, log *slog.Logger) *faultLog {
 	return l
 }
 
+// forSeat keeps the members' counts as long as their numbers stay.
+func (l *faultLog) forSeat(old, next *seat, log *slog.Logger) *faultLog {
+	fresh := newFaultLog(next.Peers(), log)
+	if g := next.Chain.Latest(); l != nil && g == old.Chain.Latest() {
+		copy(fresh.peers, l.peers[:g.N()])
+	}
+	return fresh
+}
+
 func (l *faultLog) record(fault protocol.Fault, now time.Duration) {
 	p := &l.peers[fault.Replica]
 	count := p.kinds[fault.Kind]

@@ -37,7 +37,7 @@ func (*lateSuite) Overhead() int { return tdh2.Overhead }
 
 func newFounder(r *config.Replica) (*founder, error) {
 	if r.Index < 0 || !r.Cluster.Keys.Signing[r.Index].Equal(r.Secret.Signing.Public()) {
-		return nil, fmt.Errorf("the identity in %s is not among the members in its %s", r.Dir, config.ClusterFile)
+		return nil, nil // it is no founder
 	}
 	if r.Cluster.Charter == nil {
 		return nil, nil
@@ -110,7 +110,7 @@ func (f *founder) save() error {
 // observe shows the founding a link's event, and reports whether it used it up.
 func (f *founder) observe(e *quic.Event) bool {
 	switch {
-	case f == nil:
+	case f == nil || e.Peer >= len(f.Charter.Cards):
 		return false
 	case e.Kind == quic.Connected && e.Version >= wire.KindDealing.Version():
 		f.Connected(e.Peer)

@@ -13,14 +13,14 @@ const foundingLogGap = 2 * time.Second
 
 // found runs before the loop, until the cluster has its keys. It returns false
 // if the replica is to stop.
-func (r *Replica) found(c Config, b budget) (bool, error) {
+func (r *Replica) found() (bool, error) {
 	if !r.links.founder.pending() {
 		return true, nil
 	}
 	tick := time.NewTicker(foundingLogGap)
 	defer tick.Stop()
 	for logged := ""; ; {
-		if done, err := r.foundingStep(c, b); done || err != nil {
+		if done, err := r.foundingStep(); done || err != nil {
 			return err == nil, err
 		}
 		select {
@@ -29,6 +29,7 @@ func (r *Replica) found(c Config, b budget) (bool, error) {
 		case <-r.ledger.Failed():
 			return false, r.ledger.Err()
 		case <-r.links.transport.Ready():
+		case <-r.inbox.signal:
 		case <-tick.C:
 			if progress := r.links.founder.Progress().String(); progress != logged {
 				r.log.Info("founding", "progress", progress)
@@ -38,17 +39,27 @@ func (r *Replica) found(c Config, b budget) (bool, error) {
 	}
 }
 
-func (r *Replica) foundingStep(c Config, b budget) (done bool, err error) {
+func (r *Replica) foundingStep() (done bool, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	l, f := r.links, r.links.founder
+	c, l, f := r.config, r.links, r.links.founder
+	r.core.SetTime(r.now())
 	for _, e := range l.transport.Poll(nil) {
 		if e.Kind == quic.Connected {
 			l.sessions[e.Peer] = e.Session
 		}
-		if !f.observe(&e) {
+		if e.Kind == quic.Answered {
+			answered(r.core, &e)
+		} else if !f.observe(&e) {
 			e.Frame.Release()
 		}
+	}
+	// A founder that starts anew may find that the members have changed since.
+	for _, job := range r.inbox.takeJobs() {
+		r.core.Finish(job)
+	}
+	if r.core.Inquire(); r.core.Outdated() {
+		return true, nil
 	}
 	// A ledger with blocks has outlived the record, and holds this replica's promises.
 	if f.Forgot() && !c.Rejoin && r.ledger.State().Head.Height == 0 {
@@ -63,12 +74,12 @@ func (r *Replica) foundingStep(c Config, b budget) (done bool, err error) {
 	if !f.Done() {
 		return false, nil
 	}
-	return true, r.leaveFounding(c, b)
+	return true, r.leaveFounding()
 }
 
 // leaveFounding starts every link afresh, since the core has missed what members
 // that were done earlier said on them.
-func (r *Replica) leaveFounding(c Config, b budget) error {
+func (r *Replica) leaveFounding() error {
 	l := r.links
 	if err := l.founder.makeKeys(); err != nil {
 		return err
@@ -77,16 +88,11 @@ func (r *Replica) leaveFounding(c Config, b budget) error {
 		return err
 	}
 	l.close()
-	for peer := range l.sessions {
-		l.sessions[peer] = 0
-		l.founder.Disconnected(peer)
-	}
-	closed := l.transport
-	if err := l.listen(c, b, r.core.MaxFrames()); err != nil {
-		l.transport = closed // for Stats
+	r.core.CancelInquiries()
+	if err := r.listen(); err != nil {
 		return err
 	}
-	r.log.Info("founded: every member has signed, and the keys are complete", "cluster", fmt.Sprintf("%x", c.Replica.Cluster.ID))
+	r.log.Info("founded: every member has signed, and the keys are complete", "cluster", fmt.Sprintf("%x", r.seat.cluster.ID))
 	return nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
@@ -80,6 +81,7 @@ type Submission struct {
 	ticket  mempool.Ticket
 	began   time.Time
 	done    chan struct{}
+	refused bool // the replica is no member
 }
 
 // waiters finds the submission of a ticket that the core holds.
@@ -92,6 +94,9 @@ func (r *Replica) Reserve(size int) (*Submission, error) {
 		return nil, ErrStopped
 	default:
 	}
+	if r.members.Load().Self < 0 {
+		return nil, ErrNotMember
+	}
 	if size < 0 || size > MaxSubmissionBytes {
 		return nil, fmt.Errorf("%w: a submission holds at most %d bytes, not %d", block.ErrTxTooLarge, MaxSubmissionBytes, size)
 	}
@@ -101,7 +106,11 @@ func (r *Replica) Reserve(size int) (*Submission, error) {
 	if !r.room.take(held, 0) {
 		return nil, ErrBusy
 	}
-	return &Submission{replica: r, buffer: wire.GetBuffer(size), held: held}, nil
+	return r.newSubmission(size, held), nil
+}
+
+func (r *Replica) newSubmission(size int, held int64) *Submission {
+	return &Submission{replica: r, buffer: wire.GetBuffer(size), held: held}
 }
 
 // Body is the batch to fill: each transaction as a 4-byte big-endian length and its bytes.
@@ -129,6 +138,11 @@ func (s *Submission) Submit(ctx context.Context, o SubmitOptions) ([]block.ID, [
 		return t.IDs, nil, r.admit(s)
 	}
 	r.inbox.post(func(m *mail) { m.submissions = append(m.submissions, s) })
+	return s.await(ctx)
+}
+
+func (s *Submission) await(ctx context.Context) ([]block.ID, []Position, error) {
+	r, t := s.replica, &s.ticket
 	select {
 	case <-s.done:
 	case <-r.done:
@@ -136,8 +150,8 @@ func (s *Submission) Submit(ctx context.Context, o SubmitOptions) ([]block.ID, [
 	case <-ctx.Done():
 		return nil, nil, ctx.Err()
 	}
-	if t.TooOld {
-		return nil, nil, ErrTooOld
+	if err := s.refusal(); err != nil {
+		return nil, nil, err
 	}
 	return t.IDs, t.Positions, r.fillHeights(t.Positions)
 }
@@ -174,7 +188,14 @@ func (r *Replica) admit(s *Submission) error {
 	}
 	r.submit(s)
 	r.inbox.post(func(*mail) {})
-	if s.ticket.TooOld {
+	return s.refusal()
+}
+
+func (s *Submission) refusal() error {
+	switch {
+	case s.refused:
+		return ErrNotMember
+	case s.ticket.TooOld:
 		return ErrTooOld
 	}
 	return nil
@@ -182,7 +203,11 @@ func (r *Replica) admit(s *Submission) error {
 
 func (r *Replica) submit(s *Submission) {
 	r.waiters[&s.ticket] = s
-	r.core.Submit(&s.ticket)
+	if r.seat.Role == core.Member {
+		r.core.Submit(&s.ticket)
+	} else {
+		r.refuse(&s.ticket)
+	}
 }
 
 func (r *Replica) acknowledge(t *mempool.Ticket) {

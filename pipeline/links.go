@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"bytes"
 	"context"
 	"log/slog"
 	"time"
@@ -25,23 +26,43 @@ type links struct {
 	loggedAt []time.Time // by peer
 }
 
-func newLinks(n int, log *slog.Logger) *links {
-	return &links{sessions: make([]uint64, n), log: log, loggedAt: make([]time.Time, n)}
-}
-
-func (l *links) listen(c Config, b budget, maxFrame [wire.LaneCount]int) (err error) {
-	cluster := c.Replica.Cluster
-	peers := make([]quic.Peer, cluster.N)
-	for i := range peers {
-		peers[i] = quic.Peer{Address: cluster.Members[i].Address, Key: cluster.Keys.Signing[i]}
+// listen starts every link afresh.
+func (r *Replica) listen() error {
+	l, s := r.links, &r.seat
+	var peers []quic.Peer
+	for _, key := range s.peerKeys() {
+		peers = append(peers, quic.Peer{Key: key})
 	}
+	for i, address := range s.Addresses {
+		peers[i].Address = address
+		l.founder.observe(&quic.Event{Kind: quic.Disconnected, Peer: i})
+	}
+	l.sessions, l.loggedAt = make([]uint64, len(peers)), make([]time.Time, len(peers))
 	setStage(labelNetwork) // for the transport's goroutines to inherit
 	defer setStage(labelNone)
+	var err error
 	l.transport, err = quic.Listen(quic.Config{
-		Self: c.Replica.Index, Cluster: cluster.ID, Key: c.Replica.Secret.Signing, Peers: peers, Listen: c.Replica.Listen,
-		MaxFrame: maxFrame, QueueBytes: b.linkQueue, WindowBytes: b.linkWindow, Logger: c.Logger,
+		Self: s.Self, Cluster: s.cluster.ID, Generation: s.Chain.Latest().Hash(), Key: s.Identity, Peers: peers, Listen: r.config.Replica.Listen,
+		MaxFrame: r.core.MaxFrames(), QueueBytes: s.budget.linkQueue, WindowBytes: s.budget.linkWindow, Answer: r.answerInquiry, Logger: r.log,
 	})
 	return err
+}
+
+func (l *links) stats(peer int) (s quic.PeerStats) {
+	if l.transport != nil {
+		s = l.transport.Stats(peer)
+	}
+	return s
+}
+
+// answered passes on the end of an inquiry.
+func answered(c *core.Core, e *quic.Event) {
+	var answer []byte
+	if e.Frame != nil {
+		answer = bytes.Clone(e.Frame.B)
+		e.Frame.Release()
+	}
+	c.Answered(e.Peer, e.Key, answer)
 }
 
 // Send implements core.Network.
@@ -72,6 +93,8 @@ func (l *links) deliver(c *core.Core, h core.Host) {
 				l.listener.Overhear(e.Peer, e.Frame.B)
 			}
 			c.Receive(e.Peer, e.Frame)
+		case quic.Answered:
+			answered(c, e)
 		case quic.Writable:
 			c.Writable(e.Peer)
 		case quic.Violation:

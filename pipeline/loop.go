@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -46,14 +47,26 @@ func (i *inbox) swap(old mail) mail {
 	return waiting
 }
 
+// takeJobs leaves all other mail for the loop.
+func (i *inbox) takeJobs() (jobs []*core.Job) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	jobs, i.mail.jobs = i.mail.jobs, nil
+	return jobs
+}
+
 // now is the core's clock, which must be above zero.
 func (r *Replica) now() time.Duration { return time.Since(r.started) + time.Hour }
 
-func (r *Replica) run(c Config, b budget) {
+func (r *Replica) run() {
 	setStage(labelCore)
-	founded, err := r.found(c, b)
-	if founded {
-		err = r.loop()
+	running, err := r.found()
+	for running {
+		setStage(labelCore)
+		if running, err = r.loop(); running {
+			err = r.reseat()
+			running = err == nil
+		}
 	}
 	r.mu.Lock()
 	r.stopped = true
@@ -65,7 +78,8 @@ func (r *Replica) run(c Config, b budget) {
 	close(r.done)
 }
 
-func (r *Replica) loop() error {
+// loop drives one core, until it is wound down or the replica stops.
+func (r *Replica) loop() (wound bool, err error) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	ticks, tick := unprompted(r.network)
@@ -73,9 +87,9 @@ func (r *Replica) loop() error {
 	for {
 		select {
 		case <-r.stop:
-			return nil
+			return false, nil
 		case <-r.ledger.Failed():
-			return r.ledger.Err()
+			return false, r.ledger.Err()
 		case <-r.links.transport.Ready():
 		case <-r.inbox.signal:
 		case <-timer.C:
@@ -83,11 +97,11 @@ func (r *Replica) loop() error {
 			tick()
 		}
 		if m = r.inbox.swap(m); m.err != nil {
-			return m.err
+			return false, m.err
 		}
 		wake, err := r.step(&m)
-		if err != nil {
-			return err
+		if err != nil || wake == woundDown {
+			return err == nil, err
 		}
 		if wake == 0 {
 			timer.Stop()
@@ -96,6 +110,9 @@ func (r *Replica) loop() error {
 		}
 	}
 }
+
+// woundDown is the time at which to wake a core that is to be replaced.
+const woundDown time.Duration = -1
 
 // step gives the core all that has happened, and starts all that it asks for.
 func (r *Replica) step(m *mail) (wake time.Duration, err error) {
@@ -115,6 +132,15 @@ func (r *Replica) step(m *mail) (wake time.Duration, err error) {
 	r.disk.flush(r.core.SyncWanted())
 	r.links.transport.Flush()
 	r.raiseAlarms()
+	if r.members.Load().revision != r.core.ChangesRevision() {
+		r.publishMembers()
+	}
+	if r.core.Retired() {
+		return 0, cmp.Or(r.config.Replica.Retire(), ErrRetired)
+	}
+	if r.core.Wound() {
+		wake = woundDown
+	}
 	return wake, r.core.Err()
 }
 
@@ -130,6 +156,10 @@ func (h host) Observe(stage core.Stage, took time.Duration) { h.r.timings.stages
 func (h host) Warn(err error) { h.r.warn(err) }
 
 func (h host) Accuse(fault protocol.Fault) { h.r.faults.record(fault, h.r.now()) }
+
+func (h host) Inquire(tag int, address string, question []byte) {
+	h.r.links.transport.Inquire(tag, address, question)
+}
 
 func (h host) Reconnect(peer int) { h.r.links.transport.Reconnect(peer) }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mibft/mib/internal/config"
@@ -37,14 +38,14 @@ type Config struct {
 
 // Replica is a running replica.
 type Replica struct {
-	self      int
-	tolerated int // f
-	log       *slog.Logger
-	ledger    *ledger.Ledger
-	started   time.Time
+	config  Config
+	log     *slog.Logger
+	ledger  *ledger.Ledger
+	started time.Time
 
 	// mu is held by the loop while it works, and guards all down to stopped.
 	mu       sync.Mutex
+	seat     seat
 	core     *core.Core
 	window   *window.Window
 	links    *links
@@ -58,6 +59,7 @@ type Replica struct {
 	stopped  bool
 
 	snapshots *snapshots.Service // may be nil
+	members   atomic.Pointer[Membership]
 	inbox     inbox
 	workers   *workers
 	room      room

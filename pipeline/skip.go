@@ -103,7 +103,9 @@ func (d *disk) storeSkip(w core.Write) {
 	}
 }
 
-func isEmpty(u *ledger.Update) bool { return len(u.Blocks)+len(u.Certificates) == 0 && u.Stable == 0 }
+func isEmpty(u *ledger.Update) bool {
+	return len(u.Blocks)+len(u.Certificates)+len(u.Generations) == 0 && u.Stable == 0 && !u.Sync && u.Membership == nil && u.Promise == nil
+}
 
 func (g *ledgerGroup) apply(l *ledger.Ledger) error {
 	for _, step := range g.steps {

@@ -11,7 +11,7 @@ func (r *Replica) openSnapshots(c Config) (*snapshot.Config, error) {
 }
 
 func (r *Replica) deliverSnapshots() {
-	if r.snapshots != nil {
-		r.snapshots.Deliver(r.core.Snapshots(), r.ledger.State().FirstIndex)
+	if machine := r.core.Snapshots(); machine != nil {
+		r.snapshots.Deliver(machine, r.ledger.State().FirstIndex)
 	}
 }

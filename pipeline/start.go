@@ -7,9 +7,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/charter"
-	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core"
-	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 )
@@ -28,36 +26,31 @@ func start(c Config) (*Replica, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := c.Replica.Cluster.N
 	r := &Replica{
-		self: c.Replica.Index, tolerated: c.Replica.Cluster.F,
-		log: c.Logger, started: time.Now(), links: newLinks(n, c.Logger), faults: newFaultLog(n, c.Logger),
+		config: c, log: c.Logger, started: time.Now(), links: &links{log: c.Logger},
 		waiters: waiters{}, inbox: inbox{signal: make(chan struct{}, 1)}, room: room{limit: b.mempool},
 		stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	if r.links.founder, err = newFounder(c.Replica); err != nil {
 		return nil, err
 	}
-	if r.ledger, err = openLedger(c, b, r.links.founder.pending()); err != nil {
+	if r.ledger, err = openLedger(c, b, r.links.founder.pending() || neverJoined(c.Replica)); err != nil {
 		return nil, err
 	}
 	r.disk, r.workers = newDisk(r.ledger, &r.inbox, &r.timings), newWorkers(&r.inbox)
-	if err = r.recover(c, b); err == nil {
-		err = r.links.listen(c, b, r.core.MaxFrames())
-	}
-	if err != nil {
+	if err = r.takeSeat(); err != nil {
 		return nil, errors.Join(err, r.release())
 	}
-	state := r.ledger.State()
-	r.log.Info("replica started", "protocol", c.Replica.Cluster.Protocol.Name, "n", n, "f", c.Replica.Cluster.F,
+	state, g := r.ledger.State(), r.seat.Chain.Latest()
+	r.log.Info("replica started", "protocol", g.Protocol.Name, "n", g.N(), "f", g.F, "generation", g.Number,
 		"height", state.Head.Height, "committed", state.Head.End(), "took", time.Since(r.started).Round(time.Millisecond))
 	r.startUpkeep(c.Replica)
-	go r.run(c, b)
+	go r.run()
 	return r, nil
 }
 
-// openLedger makes a missing ledger only to rejoin, or before the cluster is founded.
-func openLedger(c Config, b budget, founding bool) (*ledger.Ledger, error) {
+// openLedger makes a missing ledger only to rejoin, or for a replica that has never run.
+func openLedger(c Config, b budget, fresh bool) (*ledger.Ledger, error) {
 	r := c.Replica
 	options := ledger.Options{
 		Cluster: r.Cluster.ID, Replica: r.Index, Adopt: c.Rejoin, Logger: c.Logger,
@@ -65,10 +58,17 @@ func openLedger(c Config, b budget, founding bool) (*ledger.Ledger, error) {
 		Overlap: uint64(r.Cluster.Overlap),
 		Signers: &ledger.Signers{N: r.Cluster.N, F: r.Cluster.F, Verify: block.Ed25519(r.Cluster.Keys.Signing)},
 	}
+	identities, err := r.Identities()
+	if err != nil {
+		return nil, err
+	}
+	for i, identity := range identities {
+		options.Identities[i] = charter.KeyOf(identity)
+	}
 	setStage(labelLedger) // for Pebble's goroutines to inherit
 	defer setStage(labelNone)
 	l, err := ledger.Open(r.DataDir, options)
-	if (c.Rejoin || founding) && errors.Is(err, ledger.ErrMissing) {
+	if (c.Rejoin || fresh) && errors.Is(err, ledger.ErrMissing) {
 		if err = ledger.Create(r.DataDir, options); err == nil {
 			l, err = ledger.Open(r.DataDir, options)
 		}
@@ -80,51 +80,74 @@ func openLedger(c Config, b budget, founding bool) (*ledger.Ledger, error) {
 	return l, err
 }
 
-// recover builds the core from the ledger and the journal.
-func (r *Replica) recover(c Config, b budget) error {
-	gaps, err := r.loadWindow(c.Replica.Cluster.DuplicateWindow)
+// takeSeat builds the core from the ledger and the journal, and listens for its peers.
+func (r *Replica) takeSeat() (err error) {
+	state := r.ledger.State()
+	extent := core.Ledger{Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight, FirstID: r.ledger.FirstID()}
+	s, err := r.findSeat(extent)
 	if err != nil {
 		return err
 	}
-	cfg := coreConfig(c.Replica, b)
-	cfg.Suite = r.links.founder.suite(c.Replica)
-	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
-	cfg.Rejoin, cfg.PreferBlocks = c.Rejoin, c.PreferBlocks || c.Replica.RetainMB == 0
-	if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
+	var gaps []ledger.Gap
+	if r.window == nil {
+		if gaps, err = r.loadWindow(s.cluster.DuplicateWindow); err != nil {
+			return err
+		}
+	}
+	if err := r.startCore(s, extent); err != nil {
 		return err
 	}
-	if c.Misbehave != "" {
+	for _, gap := range gaps {
+		r.core.MissIDs(gap.Height, gap.End)
+	}
+	r.publishMembers()
+	r.noteSeat()
+	if !r.links.founder.pending() { // else the journal lacks its keys
+		if err := r.replayJournal(); err != nil {
+			return err
+		}
+	}
+	return r.listen()
+}
+
+// startCore changes nothing that Stats reads unless it succeeds.
+func (r *Replica) startCore(s seat, extent core.Ledger) (err error) {
+	c := r.config
+	if s.Chain.Latest().Number > 0 {
+		r.links.founder = nil
+	}
+	cfg := coreConfig(c, &s)
+	cfg.Window, cfg.Network, cfg.Disk, cfg.Host = r.window, r.links, r.disk, host{r}
+	if cfg.Suite, err = r.suite(&s); err != nil {
+		return err
+	}
+	if s.Role == core.Member {
+		if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
+			return err
+		}
+	}
+	if r.links.listener = nil; c.Misbehave != "" && s.Role == core.Member {
 		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {
 			return err
 		}
 		r.log.Warn("THIS REPLICA IS BYZANTINE ON PURPOSE AND COUNTS AMONG THE f FAULTY ONES", "misbehave", c.Misbehave)
 	}
-	r.network = cfg.Network
-	state := r.ledger.State()
-	r.core, err = core.New(cfg, core.Ledger{
-		Head: state.Head, Certified: state.Certified, Stable: state.Stable, Oldest: state.FirstHeight, FirstID: r.ledger.FirstID(),
-	})
+	started, err := core.New(cfg, extent)
 	if err != nil {
 		return err
 	}
-	r.core.SetTime(r.now())
-	for _, gap := range gaps {
-		r.core.MissIDs(gap.Height, gap.End)
-	}
-	if r.links.founder.pending() {
-		return nil // the journal needs the keys
-	}
-	return r.replayJournal()
+	started.SetTime(r.now())
+	r.faults = r.faults.forSeat(&r.seat, &s, r.log)
+	r.core, r.seat, r.network, r.links.transport = started, s, cfg.Network, nil
+	return nil
 }
 
-func coreConfig(r *config.Replica, b budget) core.Config {
-	c := r.Cluster
+func coreConfig(c Config, s *seat) core.Config {
+	b := &s.budget
 	return core.Config{
-		Params: core.Params{
-			Cluster: c.ID, Protocol: c.Protocol, N: c.N, F: c.F, Overlap: c.Overlap, DuplicateWindow: c.DuplicateWindow,
-			MaxBatch: mempool.Limit{Txs: c.MaxBatchTxs, Bytes: c.MaxBatchBytes}, Compress: c.Compression == charter.Zstd,
-		},
-		Self: r.Index, Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched, NoHandOver: r.NoHandOver,
+		Params: core.ParamsOf(s.Chain), Seat: s.Seat, Self: s.Self,
+		Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched,
+		NoHandOver: c.Replica.NoHandOver, Rejoin: c.Rejoin, PreferBlocks: c.PreferBlocks || c.Replica.RetainMB == 0,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 }

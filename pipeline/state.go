@@ -24,9 +24,13 @@ var hindrances = []hindrance{
 	{stateStopped, whyStopped},
 	{"founding", whyFounding},
 	{"disk_hung", whyDiskHung},
+	{"leaving", whyLeaving},
+	{"waiting", whyWaiting},
 	{"stranded", whyStranded},
+	{"joining", whyJoining},
 	{"no_quorum", whyNoQuorum},
 	{"syncing", whySyncing},
+	{"syncing", whyForgotten},
 	{"catching_up", whyCatchingUp},
 	{"stalled", whyStalled},
 }
@@ -80,16 +84,16 @@ func whyStranded(_ *Replica, s *Stats) string {
 func whyNoQuorum(r *Replica, s *Stats) string {
 	var absent []int
 	for i, peer := range s.Peers {
-		if i != r.self && !peer.Connected {
+		if i != r.seat.Self && !peer.Connected {
 			absent = append(absent, i)
 		}
 	}
-	if len(absent) <= r.tolerated {
+	if len(absent) <= r.seat.cluster.F {
 		return ""
 	}
 	peers := len(s.Peers) - 1
 	return fmt.Sprintf("%d peers are connected and %d are needed; check that replicas %v run and that UDP reaches them",
-		peers-len(absent), peers-r.tolerated, absent)
+		peers-len(absent), peers-r.seat.cluster.F, absent)
 }
 
 func whyCatchingUp(_ *Replica, s *Stats) string {

@@ -103,7 +103,7 @@ func (r *Replica) Stats() Stats {
 		HandedOverTxs: c.HandedOverTxs, FetchedBlocks: c.FetchedBlocks, BusyRefusals: r.room.refused.Load(),
 		MempoolTxs: c.MempoolTxs, MempoolBytes: r.room.used.Load(), MempoolLimitBytes: r.room.limit,
 		QueuedJobs: r.workers.epochs.len() + r.workers.catchUp.len(), QueuedJournal: r.disk.journalBytes, QueuedBlocks: c.QueuedBlocks,
-		Stages: r.timings.snapshot(), Peers: make([]PeerStats, len(r.faults.peers)),
+		Stages: r.timings.snapshot(), Peers: make([]PeerStats, r.seat.cluster.N),
 	}
 	s.CatchingUp, s.Stranded = r.core.Lag()
 	s.Sync = r.syncStats(&c)
@@ -111,17 +111,17 @@ func (r *Replica) Stats() Stats {
 	for i := range s.Peers {
 		counts := r.core.PeerCounts(i)
 		s.Origins = append(s.Origins, OriginStats{BatchBytes: counts.BatchBytes, HandedBytes: counts.HandedBytes})
-		if i != r.self {
+		if i != r.seat.Self {
 			s.Peers[i] = r.peerStats(i)
 		}
 	}
-	s.Version = buildinfo.Version()
+	s.Version, s.Generation = buildinfo.Version(), r.seat.Chain.Latest().Number
 	s.State, s.Unready = r.assess(&s)
 	return s
 }
 
 func (r *Replica) peerStats(peer int) PeerStats {
-	link, counts := r.links.transport.Stats(peer), r.core.PeerCounts(peer)
+	link, counts := r.links.stats(peer), r.core.PeerCounts(peer)
 	s := PeerStats{
 		Connected: link.Connected, Height: r.core.PeerHeight(peer), BytesSent: link.BytesSent, BytesReceived: link.BytesReceived,
 		QueuedBytes: link.QueuedBytes, RTT: link.RTT, Faults: map[string]uint64{},

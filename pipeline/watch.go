@@ -52,7 +52,7 @@ func (r *Replica) hasWork(s *Stats) bool {
 			ahead++
 		}
 	}
-	return s.MempoolTxs > 0 || s.OpenEpochs > 0 || ahead > r.tolerated
+	return s.MempoolTxs > 0 || s.OpenEpochs > 0 || ahead > r.members.Load().Cluster.F
 }
 
 func (r *Replica) probeDisk() {

@@ -111,6 +111,9 @@ var shapes = [256]shape{
 	KindSetSignature: {name: "SET-SIGNATURE", minBody: 1, maxBody: maxFounding},
 	KindFounded:      {name: "FOUNDED", minBody: 1, maxBody: maxFounding},
 	KindWantDealing:  {name: "WANT-DEALING", proposer: true},
+
+	KindRecord:     {name: "RECORD", minBody: 1, maxBody: maxRecord},
+	KindSuccession: {name: "SUCCESSION", minBody: 64, maxBody: 64},
 }
 
 func (k Kind) known() bool { return shapes[k].name != "" }

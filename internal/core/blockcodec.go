@@ -55,7 +55,7 @@ func (c *Core) verifyBlocks(reply []byte, first, end uint64) (blocks []*heldBloc
 		}
 		buffer := wire.CopyBuffer(body)
 		b.Body, b.bytes = [][]byte{buffer.B}, len(body)+len(b.IDs)*len(block.ID{})+block.HeaderSize
-		b.content = &content{batches: []batch{{buffer: buffer}}}
+		b.content = &content{batches: []batch{{buffer: buffer}}, records: holdsRecord(body)}
 		blocks = append(blocks, &b)
 	}
 	return blocks, nil
@@ -77,10 +77,6 @@ func splitBlock(b *block.Block, data []byte) (body, rest []byte, err error) {
 	}
 	size, data := binary.BigEndian.Uint64(data), data[bodyLengthSize:]
 	return data[:size], data[size:], nil
-}
-
-func (c *Core) certifies(h *block.Header, certificate block.Certificate) error {
-	return certificate.Verify(c.cfg.Cluster, h, c.cfg.N, c.cfg.F, c.cfg.Suite.Verify)
 }
 
 // verifyBlock checks the certificate and the body, and fills in the IDs.

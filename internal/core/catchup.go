@@ -85,14 +85,14 @@ func (c *Core) fetch() {
 // behind reports whether it is time to fetch.
 func (c *Core) behind() bool {
 	u := &c.catchUp
-	if c.ranks.offered <= c.certified {
+	if c.ranks.offered <= c.certified || c.leaving() {
 		u.stuckSince = 0
 		return false
 	}
 	if u.stuckSince == 0 || u.stuckAt != c.certified {
 		u.stuckAt, u.stuckSince = c.certified, c.now
 	}
-	return c.farBehind() || c.due(u.stuckSince+max(minFetchDelay, 2*c.pace.latency))
+	return c.farBehind() || !c.runs(c.certified+1) || c.due(u.stuckSince+max(minFetchDelay, 2*c.pace.latency))
 }
 
 // expireRequests gives up on slow peers and counts the remaining requests.
@@ -134,9 +134,9 @@ func (c *Core) covered(height uint64) bool {
 func (c *Core) ask(first, most uint64) bool {
 	u := &c.catchUp
 	for range c.peers {
-		u.nextPeer = (u.nextPeer + 1) % c.cfg.N
+		u.nextPeer = (u.nextPeer + 1) % len(c.peers)
 		p := &c.peers[u.nextPeer]
-		if !p.present() || p.request.state != idle || p.status.Certified < first || p.status.Oldest > first || !c.due(p.notBefore) {
+		if !c.supplies(u.nextPeer) || !p.present() || p.request.state != idle || p.status.Certified < first || p.status.Oldest > first || !c.due(p.notBefore) {
 			continue
 		}
 		count := uint64(1)
@@ -243,6 +243,7 @@ func (c *Core) adopt(b *heldBlock) {
 		c.catchUp.takeFetched(h.Height)
 		c.certified = h.Height
 		c.stats.FetchedBlocks++
+		c.pace.latency /= 2 // what it has learnt is of epochs that it no longer runs
 		c.catchUp.adoptedBytes += uint64(b.bytes)
 		c.cfg.Window.Append(b.IDs)
 		c.pool.Commit(b.IDs, mempool.Position{Index: h.FirstIndex, Height: h.Height}, mempool.Unknown)

@@ -21,7 +21,7 @@ func (c *Core) newSeal(h *block.Header) seal {
 
 // sign announces a block that has been synced.
 func (c *Core) sign(h *block.Header) {
-	if h.Height <= c.certified {
+	if h.Height <= c.certified || !c.runs(h.Height) {
 		return // peers can fetch the certificate from here
 	}
 	s := &c.unsealed[h.Height-c.certified-1]
@@ -40,7 +40,7 @@ func (c *Core) onSignature(from int, height uint64, signature []byte) {
 
 // certify makes certificates for synced blocks, in order.
 func (c *Core) certify() {
-	for c.certified < c.stored.Height {
+	for c.certified < c.stored.Height && c.runs(c.certified+1) {
 		s, e := &c.unsealed[0], c.open(c.certified+1)
 		for len(s.signatures) < c.q.OneCorrect() {
 			if len(e.signatures.letters) == 0 {

@@ -31,7 +31,9 @@ func (c *Core) toss(e *epoch, proposer int, round uint32) {
 			c.fail(fmt.Errorf("making a coin share: %w", err))
 			return
 		}
-		c.postToAll(e, wire.Message{Kind: wire.KindCoinShare, Proposer: uint8(proposer), Round: round, Body: toss.Share()})
+		if share := toss.Share(); share != nil { // a member whose shares are bad has none
+			c.postToAll(e, wire.Message{Kind: wire.KindCoinShare, Proposer: uint8(proposer), Round: round, Body: share})
+		}
 		if s := &e.slots[proposer]; s.agreement.NeedsCoin(round) {
 			k := s.coin(round)
 			k.verifier, k.complete = toss, func() { c.onCoin(e, proposer, round, toss.Value()) }

@@ -87,10 +87,10 @@ func (c *Core) extend(b *heldBlock, after uint64) {
 	c.creditService(b.bytes)
 	accepted := b.Header.Accepted.Count()
 	c.stats.AcceptedProposals += uint64(accepted)
-	c.stats.RejectedProposals += uint64(c.cfg.N - accepted)
+	c.stats.RejectedProposals += uint64(c.proposers(c.tip.Height) - accepted)
 
 	e := c.find(c.tip.Height)
-	rejected := !b.Header.Accepted.Has(c.cfg.Self)
+	rejected := c.runs(c.tip.Height) && !b.Header.Accepted.Has(c.cfg.Self)
 	switch {
 	case e != nil && e.own.Txs() > 0:
 		c.pool.Settle(e.own, e.number)
@@ -102,6 +102,6 @@ func (c *Core) extend(b *heldBlock, after uint64) {
 		c.pool.Missed(c.tip.Height, c.cfg.Batch)
 	}
 	c.pool.EndBlock(c.tip.Height)
-	c.queueWrite(pendingWrite{Write: Write{Block: &b.Block}, held: b, after: after})
+	c.queueWrite(pendingWrite{Write: Write{Block: &b.Block, Membership: c.track(b)}, held: b, after: after})
 	c.acknowledgeWhenStored(c.pool.Finished())
 }

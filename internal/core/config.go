@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/internal/core/snapshot"
 	"github.com/mibft/mib/internal/core/threshold"
@@ -43,6 +44,7 @@ type Config struct {
 	Window *window.Window // the IDs up to the ledger's head; the core adds to it
 	Random *rand.Rand     // for choices that need not be secret
 
+	Seat      *Seat            // of which Params and Self follow; nil if the members never change
 	Snapshots *snapshot.Config // nil unless the application has snapshots
 
 	Network Network
@@ -91,6 +93,14 @@ type Write struct {
 	// Install has the ledger skip to Block, all at once. It keeps the IDs that lead up
 	// to that block without a gap, and the journal from its epoch on.
 	Install bool
+
+	// Membership is the state of the changes after Block, unless it is as before. Tracking gives it back.
+	Membership []byte
+	// Each of these must be synced before it is reported, with all writes before it.
+	Sync    bool
+	Promise *uint64 // the ledger keeps the least, and shuts out releases that know of no changes
+	// Generations are appended, and at once drop the whole journal, Membership and Promise.
+	Generations []*membership.Generation
 }
 
 // Host is the rest of the driver.
@@ -104,6 +114,8 @@ type Host interface {
 	Pause(peer int, d time.Duration)
 	// Reconnect ends the connection to a peer, so that a new one is made.
 	Reconnect(peer int)
+	// Inquire puts a question to whoever is at an address, and in the end calls Core.Answered.
+	Inquire(tag int, address string, question []byte)
 	// Observe reports how long an epoch spent in a stage.
 	Observe(Stage, time.Duration)
 	// Warn reports a failure that the replica can run on with.

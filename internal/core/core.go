@@ -45,6 +45,8 @@ type Core struct {
 	gaps     gaps
 	skipping skipping
 	rollback rollback
+	members  members
+	jobs     int // under way
 	spareIDs [][]block.ID
 	granted  int64 // of allowance, to each peer
 	sendDue  bool
@@ -88,6 +90,10 @@ func (c *Core) Flush() time.Duration {
 		return 0
 	}
 	c.wake = 0
+	if c.Outdated() {
+		c.windDown()
+		return 0
+	}
 	c.rankPeers()
 	c.certify()
 	c.adoptFetched()
@@ -97,7 +103,8 @@ func (c *Core) Flush() time.Duration {
 	c.fetch()
 	c.askForRepairs()
 	c.stabilize()
-	if c.takesPart() {
+	c.followChanges()
+	if c.speaks() {
 		c.propose()
 	}
 	c.handOver()
@@ -109,6 +116,9 @@ func (c *Core) Flush() time.Duration {
 	c.flushWrites()
 	c.transmit()
 	c.closeRetired()
+	if c.Outdated() {
+		c.windDown()
+	}
 	return c.wake
 }
 

@@ -29,6 +29,7 @@ type opening struct {
 type content struct {
 	batches []batch
 	ids     []block.ID // of all the batches, in order
+	records bool       // it may hold control records
 }
 
 // batch is one proposer's valid transactions.
@@ -125,7 +126,7 @@ func (c *Core) decrypt(e *epoch, key threshold.Opening, ciphertexts [][]byte) {
 				continue
 			}
 			before := len(x.ids)
-			x.ids = block.AppendIDs(x.ids, buffer.B)
+			x.ids, x.records = block.AppendIDs(x.ids, buffer.B), x.records || holdsRecord(buffer.B)
 			x.batches = append(x.batches, batch{proposer, len(x.ids) - before, buffer})
 			job.HashedBytes += len(buffer.B)
 		}

@@ -107,16 +107,20 @@ func (c *Core) closeRetired() {
 		if e.number+uint64(c.cfg.Overlap) > c.stable && c.owed(e) {
 			return false
 		}
-		for i := range e.slots {
-			e.slots[i].broadcast.Close()
-		}
-		c.release(e.opening.content)
+		c.closeEpoch(e)
 		return true
 	})
 }
 
+func (c *Core) closeEpoch(e *epoch) {
+	for i := range e.slots {
+		e.slots[i].broadcast.Close()
+	}
+	c.release(e.opening.content)
+}
+
 func (c *Core) owed(e *epoch) bool {
-	for i := range c.peers {
+	for i := range c.voters() {
 		if p := &c.peers[i]; p.connected && p.status.Stable < e.number && !e.outbox.sentAll(i) {
 			return true
 		}

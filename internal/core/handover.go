@@ -52,8 +52,8 @@ func (c *Core) handOver() {
 // creditRejected makes up to the peers whose proposals a block lacks.
 func (c *Core) creditRejected(h *block.Header) {
 	most, parts := c.cfg.MaxBatch, c.cfg.N-1
-	for i := range c.peers {
-		if p := &c.peers[i]; !h.Accepted.Has(i) && c.now >= p.allowance.pausedUntil {
+	for i := range c.voters() {
+		if p := &c.peers[i]; c.runs(h.Height) && !h.Accepted.Has(i) && c.now >= p.allowance.pausedUntil {
 			k := &p.handOver.credit
 			k.Txs, k.Bytes = min(k.Txs+most.Txs, parts*most.Txs), min(k.Bytes+most.Bytes, parts*most.Bytes)
 		}

@@ -18,6 +18,7 @@ type Job struct {
 func (j *Job) Run() { j.run() }
 
 func (c *Core) start(j *Job) {
+	c.jobs++
 	if j.epoch != nil {
 		j.epoch.jobs++
 	}
@@ -26,6 +27,7 @@ func (c *Core) start(j *Job) {
 
 // Finish takes back a job that has run.
 func (c *Core) Finish(j *Job) {
+	c.jobs--
 	if j.epoch != nil {
 		j.epoch.jobs--
 	}

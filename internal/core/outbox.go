@@ -92,12 +92,12 @@ func (c *Core) transmit() {
 		return
 	}
 	c.sendDue = false
-	waiting, speaking := false, c.takesPart()
+	waiting, speaking := false, c.speaks()
 	for to := range c.peers {
 		p := &c.peers[to]
 		p.written = false
 		for _, e := range c.epochs {
-			if speaking && p.present() && e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
+			if speaking && to < c.cfg.N && p.present() && e.number > p.status.Stable && e.number-p.status.Stable <= uint64(c.cfg.Overlap) {
 				c.transmitVotes(&e.outbox, to)
 				c.transmitShards(&e.outbox, to)
 			}

@@ -29,6 +29,8 @@ type peer struct {
 	service    service
 	lists      listService
 	signed     signed
+	recordAt   time.Duration // when its records so far are paid for
+	endedIn    uint64        // the connection on which it was sent the succession's signature
 
 	notBefore time.Duration // do not fetch from it earlier
 }
@@ -42,6 +44,9 @@ func (c *Core) Connected(replica, version int) {
 	p := &c.peers[replica]
 	// Its claims start afresh: it may have lost its disk.
 	p.connected, p.version, p.status = true, version, wire.Status{}
+	if replica >= c.cfg.N {
+		return
+	}
 	c.snapshots.connected(replica, version)
 	for _, e := range c.epochs {
 		e.outbox.rewind(replica)
@@ -56,8 +61,11 @@ func (c *Core) Disconnected(replica int) {
 	p.request.abandon()
 	p.service.abandon()
 	p.lists.abandon()
-	c.skipping.lists.Disconnected(replica)
-	c.snapshots.disconnected(replica)
+	if replica < c.cfg.N {
+		c.skipping.lists.Disconnected(replica)
+		c.snapshots.disconnected(replica)
+		c.lostLink(replica)
+	}
 	c.ranks.stale, c.sendDue = true, true
 }
 
@@ -105,8 +113,12 @@ func (c *Core) rankPeers() {
 	r.stale, r.sorted, r.offered, r.unexpected = false, r.sorted[:0], 0, 0
 	c.peers[c.cfg.Self].status.Height = c.stored.Height
 	for i := range c.peers {
+		if c.supplies(i) {
+			r.offered = max(r.offered, c.peers[i].status.Certified)
+		}
+	}
+	for i := range c.voters() {
 		r.sorted = append(r.sorted, c.peers[i].status.Height)
-		r.offered = max(r.offered, c.peers[i].status.Certified)
 		if !c.expected(i, c.tip.Height+1) {
 			r.unexpected++
 		}
@@ -117,7 +129,7 @@ func (c *Core) rankPeers() {
 
 // absent returns the peers that cannot be heard at present.
 func (c *Core) absent() (set protocol.Set) {
-	for i := range c.peers {
+	for i := range c.voters() {
 		if i != c.cfg.Self && !c.heeded(&c.peers[i]) {
 			set.Add(i)
 		}

@@ -18,12 +18,12 @@ func (c *Core) propose() {
 			c.due(at)
 		}
 		// A block that a correct replica has is past proposing for.
-		c.pace.next = max(c.pace.next, c.tip.Height+1, c.ranks.height+1)
+		c.pace.next = max(c.pace.next, c.tip.Height+1, c.ranks.height+1, c.members.first)
 		number := c.pace.next
-		if number > c.windowEnd() {
+		if number > min(c.windowEnd(), c.members.last) {
 			return
 		}
-		joining := c.shouldJoin(number)
+		joining := c.members.ending.next != nil || c.shouldJoin(number) // the last epochs run even when idle
 		if !joining && !c.shouldStart(number) {
 			return
 		}

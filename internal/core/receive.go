@@ -11,9 +11,18 @@ import (
 func (c *Core) MaxFrames() (limits [wire.LaneCount]int) {
 	limits[wire.LaneVotes] = 2 * packetBytes
 	limits[wire.LaneShards] = 2*wire.MaxHeadSize + max(c.code.MaxShard(), c.cfg.MaxBatch.Bytes)
-	perBlock := block.HeaderSize + 128*(c.cfg.N+1) + c.cfg.N*max(c.cfg.MaxBatch.Bytes, c.cfg.MaxBatch.Txs*len(block.ID{}))
+	perBlock := largestBlock(c.cfg.N, c.cfg.MaxBatch.Txs, c.cfg.MaxBatch.Bytes)
+	if seat := c.cfg.Seat; seat != nil {
+		for _, g := range seat.Chain.All() {
+			perBlock = max(perBlock, largestBlock(g.N(), g.MaxBatchTxs, g.MaxBatchBytes))
+		}
+	}
 	limits[wire.LaneBlocks] = wire.MaxHeadSize + replyBytes + perBlock
 	return limits
+}
+
+func largestBlock(n, batchTxs, batchBytes int) int {
+	return block.HeaderSize + 128*(n+1) + n*max(batchBytes, batchTxs*len(block.ID{}))
 }
 
 // Code returns the cluster's erasure code.
@@ -22,7 +31,7 @@ func (c *Core) Code() *rbc.Code { return c.code }
 // Receive takes over a frame from an authenticated peer.
 func (c *Core) Receive(from int, frame *wire.Buffer) {
 	var m wire.Message
-	for data := frame.B; len(data) > 0; {
+	for data := frame.B; len(data) > 0 && !c.members.winding.begun; {
 		rest, err := m.Decode(data)
 		if err != nil || int(m.Proposer) >= c.cfg.N || m.Kind.Version() > c.peers[from].version {
 			c.accuse(from, protocol.Malformed)
@@ -43,6 +52,11 @@ func (c *Core) Receive(from int, frame *wire.Buffer) {
 // dispatch owns frame, which is nil if m has to be copied to be kept.
 func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 	c.spendOn(from, m)
+	if !c.heeds(from, m.Kind) {
+		c.unheeded(from, m)
+		frame.Release()
+		return
+	}
 	switch m.Kind {
 	case wire.KindInit, wire.KindWitness, wire.KindWitnessRoot, wire.KindReady, wire.KindLearn:
 		if e := c.admitted(from, m.Epoch); e != nil {
@@ -69,6 +83,10 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 		if !c.skipping.lists.Receive(from, m) {
 			c.spend(from, int64(len(m.Body)))
 		}
+	case wire.KindRecord:
+		c.onRecord(from, m.Body)
+	case wire.KindSuccession:
+		c.onSuccession(from, m.Body)
 	case wire.KindYouSigned:
 		c.onYouSigned(from, m)
 	case wire.KindSignature:
@@ -98,7 +116,7 @@ func (c *Core) dispatchSmall(e *epoch, from int, m *wire.Message) {
 // admitted returns the open epoch that a peer speaks of, or nil.
 func (c *Core) admitted(from int, number uint64) *epoch {
 	switch {
-	case number <= c.stable:
+	case number <= c.stable || !c.runs(number):
 		return nil
 	case number > c.windowEnd():
 		// The window never shrinks within a connection, so the peer was not told this.

@@ -31,16 +31,21 @@ func New(cfg Config, ledger Ledger) (*Core, error) {
 	if next := cfg.Window.Next(); next != ledger.Head.End() {
 		return nil, fmt.Errorf("the duplicate window ends at index %d but the ledger at %d", next, ledger.Head.End())
 	}
+	peers := cfg.N
+	if cfg.Seat != nil {
+		peers = cfg.Seat.Peers()
+	}
 	c := &Core{
 		cfg: cfg, q: q, code: code,
 		pool:  mempool.New(cfg.N, cfg.Self, cfg.Window, cfg.DuplicateWindow, cfg.Random),
-		peers: make([]peer, cfg.N),
+		peers: make([]peer, peers),
 		tip:   ledger.Head, stored: ledger.Head,
 		certified: ledger.Certified, servable: ledger.Certified, stable: ledger.Stable, oldest: ledger.Oldest,
 		catchUp: catchUp{ready: map[uint64]*heldBlock{}},
 	}
 	c.ranks.stale = true
 	c.rollback.startHeight = c.tip.Height
+	c.startMembers()
 	c.startSkipping(ledger.FirstID)
 	c.startSnapshots()
 	// Blocks that lack a certificate collect signatures again.
@@ -64,7 +69,7 @@ func (c *Core) Restore(record []byte) error {
 	if int(m.Proposer) >= c.cfg.N {
 		return fmt.Errorf("journal record of epoch %d names replica %d of %d", m.Epoch, m.Proposer, c.cfg.N)
 	}
-	if m.Epoch <= c.stable {
+	if m.Epoch <= c.stable || !c.runs(m.Epoch) {
 		return nil
 	}
 	// Rejoining drops the blocks without a certificate, up to W of them, and not the own journal.

@@ -88,7 +88,7 @@ func (c *Core) inspectCertificate(b *block.Block) {
 func (c *Core) checkOwnSignature(height uint64, hash block.Hash, signature [64]byte) {
 	r := &c.rollback
 	inThisRun := r.firstSigned > 0 && r.firstSigned <= height && height <= c.stored.Height
-	if r.proved > 0 || c.cfg.Rejoin || height <= r.startHeight || inThisRun {
+	if r.proved > 0 || c.cfg.Rejoin || !c.runs(height) || height <= r.startHeight || inThisRun {
 		return
 	}
 	if c.cfg.Suite.Verify(c.cfg.Self, block.SigningMessage(c.cfg.Cluster, height, hash), signature) {

@@ -81,7 +81,7 @@ func (c *Core) skip() {
 // belowPeers reports whether a correct peer has pruned the next block.
 func (c *Core) belowPeers() bool {
 	pruned := 0
-	for i := range c.peers {
+	for i := range c.voters() {
 		if c.peers[i].status.Oldest > c.certified+1 {
 			pruned++
 		}
@@ -91,7 +91,7 @@ func (c *Core) belowPeers() bool {
 
 func (c *Core) survey() checkpoint.Survey {
 	claims := c.skipping.claims[:0]
-	for i := range c.peers {
+	for i := range c.voters() {
 		if p := &c.peers[i]; i != c.cfg.Self {
 			claims = append(claims, checkpoint.Claim{Status: p.status, Peer: i, Present: p.present(), Lists: p.version >= wire.KindIDs.Version()})
 		}
@@ -108,7 +108,7 @@ func (c *Core) beginSync() {
 	for _, e := range c.epochs {
 		c.pool.Withdraw(&e.own)
 	}
-	c.gaps.parked = append(c.gaps.parked, c.pool.Drain()...)
+	c.gaps.parked = append(c.gaps.parked, c.pool.Drain(c.cfg.Window.Next())...)
 }
 
 // certifiedEnd is the length of the log up to the last certified block.
@@ -179,6 +179,7 @@ func (c *Core) install() {
 	c.stats.Checkpoints++
 	c.stats.SkippedBlocks += b.Header.Height - 1 - c.tip.Height
 	c.certified, c.unsealed = b.Header.Height, nil
+	c.forgetChanges(&b.Header)
 	c.extend(b, 0)
 	c.store.writes[len(c.store.writes)-1].Install = true
 }

@@ -13,6 +13,7 @@ type pendingWrite struct {
 	after    uint64 // journal records that must be synced first
 	held     *heldBlock
 	tickets  []*mempool.Ticket
+	then     func() // called once it is done; may be nil
 	queuedAt time.Duration
 }
 
@@ -53,6 +54,9 @@ func (c *Core) Stored(count, oldest uint64) {
 }
 
 func (c *Core) afterWrite(w *pendingWrite) {
+	if w.then != nil {
+		defer w.then()
+	}
 	if w.Certificate != nil {
 		c.servable = w.Height
 	}

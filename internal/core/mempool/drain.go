@@ -6,10 +6,10 @@ func (p *Pool) Withdraw(proposal *Proposal) {
 	*proposal = Proposal{}
 }
 
-// Drain takes back every pending ticket, for Admit to take again once the window
+// Drain takes back every ticket that is pending at a log length, for Admit to take again once the window
 // has skipped a part of the log. Its Since then tells whether that part may hold
 // one of its transactions. No proposal may be open.
-func (p *Pool) Drain() (tickets []*Ticket) {
+func (p *Pool) Drain(length uint64) (tickets []*Ticket) {
 	for _, from := range [...]*list{&p.again, &p.fresh, &p.passed, &p.held} {
 		for from.head != nil {
 			tickets = append(tickets, from.head)
@@ -29,7 +29,7 @@ func (p *Pool) Drain() (tickets []*Ticket) {
 			}
 			delete(p.followers, id)
 		}
-		tickets[i].restart(p.committed.Next())
+		tickets[i].restart(length)
 	}
 	clear(p.pending)
 	clear(p.sieve.counts)
@@ -47,5 +47,8 @@ func (t *Ticket) restart(since uint64) {
 			since = min(since, t.Positions[at].Index)
 		}
 	}
-	*t = Ticket{Body: t.Body, IDs: t.IDs, Origin: t.Origin, Since: &since, Source: t.Source, Private: t.Private, Ordered: t.Ordered}
+	*t = Ticket{
+		Body: t.Body, IDs: t.IDs, Origin: t.Origin, Since: &since, Source: t.Source, Private: t.Private, Ordered: t.Ordered,
+		Urgent: t.Urgent, Positions: t.Positions, // whose heights tell that these were no repeats
+	}
 }

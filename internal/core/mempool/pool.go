@@ -59,7 +59,9 @@ func (p *Pool) Admit(t *Ticket) {
 		p.finished = append(p.finished, t)
 		return
 	}
-	t.Positions = make([]Position, len(t.IDs))
+	if len(t.Positions) != len(t.IDs) {
+		t.Positions = make([]Position, len(t.IDs))
+	}
 	t.entries = make([]entry, len(t.IDs))
 	offset := 0
 	for at := range t.IDs {
@@ -71,12 +73,14 @@ func (p *Pool) Admit(t *Ticket) {
 		p.admitOne(t, at)
 	}
 	// What a peer hands over has waited already, and teaches nothing about clients.
-	if t.Origin == Client && !t.Private && !t.Ordered && t.waitingTxs > 0 {
+	if t.Origin == Client && !t.Private && !t.Ordered && !t.Urgent && t.waitingTxs > 0 {
 		t.clue = newClue(t)
 	}
 	switch {
 	case t.unresolved == 0:
 		p.finished = append(p.finished, t)
+	case t.waitingTxs > 0 && t.Urgent:
+		p.again.push(t)
 	case t.waitingTxs > 0:
 		p.fresh.push(t)
 	}
@@ -132,7 +136,7 @@ func (p *Pool) Commit(ids []block.ID, first Position, proposer int) {
 		p.sieve.remove(&ids[i])
 		position := Position{Index: first.Index + uint64(i), Height: first.Height}
 		p.weigh(r, proposer, position)
-		if r.ticket.Origin != Client && proposer == p.self {
+		if r.ticket.Origin != Client && r.ticket.Origin != p.self && proposer == p.self {
 			p.handedIn[r.ticket.Origin] += uint64(len(r.ticket.framed(r.at)))
 		}
 		if r.ticket.entries[r.at].followed {

@@ -37,6 +37,8 @@ type Ticket struct {
 	// Ordered has its new transactions committed in their order. It is never
 	// handed over either, as a peer would not know.
 	Ordered bool
+	// Urgent goes before the tickets that have not been proposed yet.
+	Urgent bool
 
 	Positions []Position // filled by the pool
 	// TooOld is set instead if the window no longer reaches back to Since.

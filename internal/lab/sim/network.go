@@ -86,6 +86,9 @@ func (r *replica) Pause(peer int, d time.Duration) {
 	}
 }
 
+// Inquire implements core.Host. Replicas whose members never change ask nothing.
+func (r *replica) Inquire(int, string, []byte) {}
+
 // Reconnect implements core.Host.
 func (r *replica) Reconnect(peer int) {
 	r.w.report.Reconnects++
