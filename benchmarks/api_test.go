@@ -12,6 +12,8 @@ import (
 	"github.com/mibft/mib/internal/api"
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core/membership"
+	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
 )
@@ -26,10 +28,17 @@ type ingestSink struct {
 	positions []pipeline.Position
 }
 
-func (s *ingestSink) Ledger() api.Ledger { return nil }
-func (s *ingestSink) Body() []byte       { return s.body }
-func (s *ingestSink) Truncate(size int)  { s.body = s.body[:size] }
-func (s *ingestSink) Cancel()            {}
+func (s *ingestSink) Ledger() api.Ledger   { return emptyLedger{} }
+func (s *ingestSink) Members() api.Members { return api.Members{Chain: oneGeneration} }
+func (s *ingestSink) Body() []byte         { return s.body }
+func (s *ingestSink) Truncate(size int)    { s.body = s.body[:size] }
+func (s *ingestSink) Cancel()              {}
+
+type emptyLedger struct{ api.Ledger }
+
+func (emptyLedger) State() ledger.State { return ledger.State{} }
+
+var oneGeneration = membership.NewChain(&membership.Generation{})
 
 func (s *ingestSink) Reserve(size int) (api.Submission, error) {
 	if s.busy {

@@ -41,7 +41,7 @@ func (c *Client) Submit(ctx context.Context, tx []byte) (Receipt, error) {
 		case o := <-r.done:
 			return o.receipt, o.err
 		case <-ctx.Done():
-			return Receipt{}, interrupted(ctx, c.roster.lastTrouble())
+			return Receipt{}, interrupted(ctx, c.view.Load().roster.lastTrouble())
 		case <-c.life.Done():
 			return Receipt{}, ErrClosed
 		}
@@ -60,7 +60,7 @@ func (c *Client) runBatches() {
 		}
 		var b batch
 		var requests []*request
-		for next != nil && b.add(next.tx, c.cluster) {
+		for next != nil && b.add(next.tx, c.Cluster()) {
 			requests = append(requests, next)
 			select {
 			case next = <-c.queue:
@@ -84,7 +84,7 @@ func (c *Client) serve(b *batch, requests []*request) {
 		for _, half := range [][]*request{requests[:len(requests)/2], requests[len(requests)/2:]} {
 			part := batch{since: b.since, inDoubt: b.inDoubt}
 			for _, r := range half {
-				part.add(r.tx, c.cluster)
+				part.add(r.tx, c.Cluster())
 			}
 			c.serve(&part, half)
 		}

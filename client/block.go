@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/mibft/mib/crypto/merkle"
+	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -29,15 +31,15 @@ func (h *Header) end() uint64 { return h.FirstIndex + uint64(h.Count) }
 
 func (h *Header) holds(index uint64) bool { return index >= h.FirstIndex && index < h.end() }
 
-// verifyHeader checks that f+1 replicas signed this header for this height.
-func (c *Cluster) verifyHeader(height uint64, h *Header, signatures []Signature) error {
+// verifyHeader checks that f+1 members of its generation signed this header for this height.
+func verifyHeader(chain membership.Chain, height uint64, h *Header, signatures []Signature) error {
 	if h.Height != height {
 		return fmt.Errorf("%w: the header is of block %d, not %d", ErrInvalid, h.Height, height)
 	}
 	header := block.Header{Height: h.Height, FirstIndex: h.FirstIndex, Count: h.Count, Parent: h.Parent, TxRoot: h.TxRoot}
-	previous := -1
+	previous, n := -1, chain.At(height).N()
 	for _, replica := range h.Accepted {
-		if replica <= previous || replica >= c.N() {
+		if replica <= previous || replica >= n {
 			return fmt.Errorf("%w: the header's accepted list is not an ascending list of replicas", ErrInvalid)
 		}
 		header.Accepted.Add(replica)
@@ -46,7 +48,7 @@ func (c *Cluster) verifyHeader(height uint64, h *Header, signatures []Signature)
 	if header.Hash() != h.Hash {
 		return fmt.Errorf("%w: the header does not match its hash", ErrInvalid)
 	}
-	if len(signatures) > c.N() {
+	if len(signatures) > n {
 		return fmt.Errorf("%w: the certificate has more signatures than there are replicas", ErrInvalid)
 	}
 	certificate := make(block.Certificate, len(signatures))
@@ -56,7 +58,7 @@ func (c *Cluster) verifyHeader(height uint64, h *Header, signatures []Signature)
 		}
 		certificate[i] = block.Signature{Replica: s.Replica, Bytes: [ed25519.SignatureSize]byte(s.Signature)}
 	}
-	if err := certificate.Verify(c.config.ID, &header, c.N(), c.F(), block.Ed25519(c.config.Keys.Signing)); err != nil {
+	if err := chain.Certifies(&header, certificate); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	return nil
@@ -74,7 +76,7 @@ func (s session) header(height uint64) (*certified, error) {
 	if err := s.getJSON(fmt.Sprintf("/v1/blocks/%d?wait=true", height), &b); err != nil {
 		return nil, err
 	}
-	if err := s.client.cluster.verifyHeader(height, &b.Header, b.Certificate); err != nil {
+	if err := verifyHeader(s.client.Cluster().config.Chain(), height, &b.Header, b.Certificate); err != nil {
 		return nil, err
 	}
 	s.client.head.raise(&b.Header)
@@ -105,8 +107,8 @@ func (s session) tree(h *Header) ([]block.ID, *merkle.Tree, error) {
 
 // body fetches the transactions under a certified header.
 func (s session) body(h *Header) ([]byte, []block.ID, error) {
-	cluster := s.client.cluster.config
-	limit := min(int64(h.Count)*(lengthSize+MaxTxSize), int64(cluster.N)*int64(cluster.MaxBatchBytes))
+	generation := s.client.Cluster().config.Chain().At(h.Height)
+	limit := min(int64(h.Count)*(lengthSize+MaxTxSize), types.MaxBodyBytes(generation))
 	body, err := s.get(fmt.Sprintf("/v1/blocks/%d/body", h.Height), limit)
 	if err != nil {
 		return nil, nil, err

@@ -16,9 +16,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/mibft/mib/internal/charter"
+	"github.com/mibft/mib/internal/config"
 )
 
 // Causes of failure, to be tested with errors.Is.
@@ -75,12 +78,13 @@ type Options struct {
 
 // Client talks to all the replicas of one cluster.
 type Client struct {
-	cluster *Cluster
-	options Options
-	http    []*http.Client // by replica
-	tokens  []string       // by replica
-	roster  *roster
-	head    head
+	options   Options
+	view      atomic.Pointer[view]
+	adopting  sync.Mutex // held to replace the view
+	tokensFor tokenSource
+	chosen    charter.Key // of Options.PrivateTo
+	used      atomic.Bool
+	head      head
 
 	queue   chan *request
 	life    context.Context
@@ -98,11 +102,7 @@ func Open(clusterFile string, o Options) (*Client, error) {
 	if o.Token != "" {
 		return New(cluster, o)
 	}
-	tokens, err := cluster.config.LoadTokens(clusterFile)
-	if err != nil {
-		return nil, err
-	}
-	return newClient(cluster, tokens, o)
+	return newClient(cluster, func(c *config.Cluster) ([]string, error) { return c.LoadTokens(clusterFile) }, o)
 }
 
 // New returns a client for a cluster. It connects on first use.
@@ -110,14 +110,18 @@ func New(cluster *Cluster, o Options) (*Client, error) {
 	if err := cluster.check(); err != nil {
 		return nil, err
 	}
-	tokens, err := cluster.config.TokensByReplica("Options.Token", o.Token)
+	return newClient(cluster, func(c *config.Cluster) ([]string, error) { return c.TokensByReplica("Options.Token", o.Token) }, o)
+}
+
+// A tokenSource says what to send to each member of a generation.
+type tokenSource func(*config.Cluster) ([]string, error)
+
+func newClient(cluster *Cluster, tokensFor tokenSource, o Options) (*Client, error) {
+	tokens, err := tokensFor(cluster.config)
 	if err != nil {
 		return nil, err
 	}
-	return newClient(cluster, tokens, o)
-}
-
-func newClient(cluster *Cluster, tokens []string, o Options) (*Client, error) {
+	var chosen charter.Key
 	if o.StallTimeout < 0 || o.Timeout < 0 {
 		return nil, errors.New("a timeout is negative: use 0 for the default")
 	}
@@ -126,30 +130,27 @@ func newClient(cluster *Cluster, tokens []string, o Options) (*Client, error) {
 		if replica < 0 || replica >= cluster.N() {
 			return nil, fmt.Errorf("there is no replica %d to submit to in private: choose one from 0 to %d", replica, cluster.N()-1)
 		}
-		o.PrivateTo = &replica
+		chosen = cluster.config.Chain().Latest().Keys[replica]
 	}
 	o.StallTimeout = min(cmp.Or(o.StallTimeout, defaultStallTimeout), time.Hour)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	c := &Client{
-		cluster: cluster, options: o, tokens: tokens,
-		http: newHTTPClients(cluster, o.PrivateTo), roster: newRoster(cluster.N()),
-		queue: make(chan *request),
-	}
+	c := &Client{options: o, tokensFor: tokensFor, chosen: chosen, queue: make(chan *request)}
+	c.view.Store(c.newView(cluster, tokens))
 	c.life, c.end = context.WithCancelCause(context.Background())
 	for range batchesInFlight {
 		c.workers.Go(c.runBatches)
 	}
+	c.workers.Go(c.watchMembers)
 	return c, nil
 }
 
-// Cluster returns the cluster that the client talks to.
-func (c *Client) Cluster() *Cluster { return c.cluster }
+// Cluster returns the cluster that the client talks to, as of the newest
+// generation of members that it has verified.
+func (c *Client) Cluster() *Cluster { return c.view.Load().cluster }
 
 // Close ends the calls in progress with ErrClosed and frees the connections.
 func (c *Client) Close() {
 	c.end(ErrClosed)
 	c.workers.Wait()
-	for _, connections := range c.http {
-		connections.CloseIdleConnections()
-	}
+	c.view.Load().closeIdle()
 }

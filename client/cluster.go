@@ -22,7 +22,7 @@ func wrap(c *config.Cluster, err error) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cluster{c}, nil
+	return &Cluster{c.Newest()}, nil
 }
 
 func (c *Cluster) check() error {
@@ -43,5 +43,11 @@ func (c *Cluster) N() int { return c.config.N }
 
 // F is the most replicas that may be Byzantine.
 func (c *Cluster) F() int { return c.config.F }
+
+// founder is the number that a replica had in generation 0, or -1.
+func (c *Cluster) founder(replica int) int {
+	chain := c.config.Chain()
+	return chain.All()[0].Index(chain.Latest().Keys[replica])
+}
 
 func (c *Cluster) url(replica int) string { return c.config.Members[replica].API }

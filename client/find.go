@@ -71,7 +71,7 @@ func (c *Client) Tail(ctx context.Context, n uint64) (uint64, error) {
 // retain. Of f+1 who say so one is correct; fewer have to show its block.
 func (op *operation) firstServed(wanted, length uint64) (uint64, bool) {
 	slices.SortFunc(op.retained, func(a, b retention) int { return cmp.Compare(a.first, b.first) })
-	f := op.client.cluster.F()
+	f := op.view.cluster.F()
 	for _, claim := range op.retained {
 		index := min(max(claim.first, wanted), length)
 		if index == length || len(op.retained) > f && op.retained[f].first <= index {

@@ -38,11 +38,12 @@ var errDeceived = errors.New("the client was deceived")
 // log must be that of sampleReceipt.
 func askEverything(ctx context.Context, l *mockLog, edit func(*http.Response)) error {
 	cluster := *l.config
-	cluster.Members = []config.Member{{API: "http://replica.invalid"}}
-	c := &Client{cluster: &Cluster{&cluster}}
-	c.http = newHTTPClients(c.cluster, nil)
-	c.http[0].Transport = inMemory{l.handler(0), edit}
-	s, want := session{ctx: ctx, client: c, patience: patience}, l.blocks[1]
+	cluster.Members = slices.Repeat([]config.Member{{API: "http://replica.invalid"}}, cluster.N)
+	c := &Client{}
+	v := c.newView(&Cluster{&cluster}, []string{""})
+	c.view.Store(v)
+	v.http[0].Transport = inMemory{l.handler(0), edit}
+	s, want := session{ctx: ctx, client: c, view: v, patience: patience}, l.blocks[1]
 
 	if status, err := s.checkedStatus(); err != nil {
 		return err
@@ -61,14 +62,14 @@ func askEverything(ctx context.Context, l *mockLog, edit func(*http.Response)) e
 	for _, txs := range [][]string{{"d"}, {"b", "c", "e"}} { // proved by a receipt, and by the block's IDs
 		var submitted batch
 		for _, tx := range txs {
-			submitted.add([]byte(tx), c.cluster)
+			submitted.add([]byte(tx), v.cluster)
 		}
 		ids, receipts := block.AppendIDs(nil, submitted.body), make([]Receipt, len(txs))
 		if err := s.submit(&submitted, ids, receipts); err != nil {
 			return err
 		}
 		for i, r := range receipts {
-			if index, height, _ := l.find(ids[i]); r.Index != index || r.Height != height || r.VerifyTx(c.cluster, []byte(txs[i])) != nil {
+			if index, height, _ := l.find(ids[i]); r.Index != index || r.Height != height || r.VerifyTx(v.cluster, []byte(txs[i])) != nil {
 				return fmt.Errorf("%w: receipt %+v", errDeceived, r)
 			}
 		}

@@ -64,8 +64,11 @@ func (op *operation) survey() error {
 		if op.ctx.Err() != nil {
 			return interrupted(op.ctx, op.last)
 		}
-		if answered > c.cluster.F() || answered > 0 && op.verdict() == nil {
-			if answered <= c.cluster.F() {
+		if op.renew() {
+			continue
+		}
+		if answered > op.view.cluster.F() || answered > 0 && op.verdict() == nil {
+			if answered <= op.view.cluster.F() {
 				c.options.Logger.Warn("few replicas answer, so the log may be longer than they show", "answered", answered)
 			}
 			c.head.markSurveyed(started)
@@ -85,9 +88,9 @@ func (op *operation) surveyRound() (answered int) {
 		err     error
 	}
 	c := op.client
-	answers, asked := make(chan answer, c.cluster.N()), 0
-	for replica := range c.cluster.N() {
-		if c.roster.held(replica, reading) {
+	answers, asked := make(chan answer, op.view.cluster.N()), 0
+	for replica := range op.view.cluster.N() {
+		if op.view.roster.held(replica, reading) {
 			continue
 		}
 		s := op.session(replica)
@@ -110,7 +113,7 @@ func (op *operation) surveyRound() (answered int) {
 			}
 			proven = proven && a.claim.proven
 			op.retained = append(op.retained, retention{a.replica, a.claim.FirstIndex})
-			if answered++; answered == 2*c.cluster.F()+1 {
+			if answered++; answered == 2*op.view.cluster.F()+1 {
 				if op.activity == submitting && proven {
 					return answered
 				}
@@ -159,8 +162,8 @@ func (s session) status() (*claim, error) {
 	if err := malformed(types.Decode(data, &status.Status)); err != nil {
 		return nil, err
 	}
-	if Hash(status.Cluster) != s.client.cluster.ID() {
-		return nil, s.attribute(fmt.Errorf("%s serves %w", s.client.cluster.url(s.replica), ErrWrongCluster), response)
+	if Hash(status.Cluster) != s.view.cluster.ID() {
+		return nil, s.attribute(fmt.Errorf("%s serves %w", s.view.cluster.url(s.replica), ErrWrongCluster), response)
 	}
 	return &status, nil
 }

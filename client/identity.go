@@ -19,14 +19,14 @@ var (
 )
 
 // newHTTPClients returns a client for each replica, since each must show its own certificate.
-func newHTTPClients(cluster *Cluster, privateTo *int) []*http.Client {
+func newHTTPClients(cluster *Cluster, privateTo int) []*http.Client {
 	clients := make([]*http.Client, len(cluster.config.Members))
 	for replica := range clients {
 		security := cluster.config.MemberTLS(replica)
 		// This ends a handshake before the token or a transaction is sent.
 		security.VerifyConnection = func(connection tls.ConnectionState) error {
 			certain, err := cluster.certifies(replica, &connection)
-			if err == nil && !certain && privateTo != nil && *privateTo == replica {
+			if err == nil && !certain && privateTo == replica {
 				err = fmt.Errorf("%w (it does not name replica %d's host, so another replica could have shown it)", errUntrusted, replica)
 			}
 			return err
@@ -55,10 +55,13 @@ func (c *Cluster) certifies(replica int, connection *tls.ConnectionState) (bool,
 		return true, nil
 	}
 	for _, chain := range connection.VerifiedChains {
-		if owner, named := apicert.Owner(chain); named && owner != replica {
+		// The dealer named the replicas by their numbers in generation 0.
+		owner, named := apicert.Owner(chain)
+		switch dealt := c.founder(replica); {
+		case named && dealt >= 0 && owner != dealt:
 			return false, fmt.Errorf("%w (replica %d's address leads to replica %d)", errUntrusted, replica, owner)
-		} else if named {
-			return true, nil
+		case named:
+			return dealt >= 0, nil
 		}
 	}
 	address, err := url.Parse(c.url(replica))
@@ -71,7 +74,7 @@ func (s session) proven(response *http.Response) bool {
 	if response.TLS == nil {
 		return true
 	}
-	cluster := s.client.cluster
+	cluster := s.view.cluster
 	if certain, _ := cluster.certifies(s.replica, response.TLS); certain {
 		return true
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
 )
@@ -41,6 +42,7 @@ type mockLog struct {
 	certificates []tls.Certificate // by address; nil for plain HTTP
 
 	mu       sync.Mutex
+	chain    membership.Chain
 	blocks   []*block.Block // from height 1
 	length   uint64
 	retained uint64   // the first index that is served
@@ -60,14 +62,15 @@ func dealOnce(seed byte) func() (*keys.Public, []*keys.Secret) {
 func newMockLog(deal func() (*keys.Public, []*keys.Secret)) *mockLog {
 	public, secrets := deal()
 	c := &config.Cluster{Protocol: must(protocol.Lookup("mib5")), N: 6, F: 1, Keys: public, DuplicateWindow: 400}
+	c.Members = make([]config.Member, c.N)
 	c.FillDefaults()
 	c.ID = c.ComputeID()
-	return &mockLog{config: c, secrets: secrets, signers: []int{2, 4}}
+	return &mockLog{config: c, secrets: secrets, signers: []int{2, 4}, chain: c.Chain()}
 }
 
 // forged returns a log with the same keys that only the given replicas sign.
 func (l *mockLog) forged(signers ...int) *mockLog {
-	return &mockLog{config: l.config, secrets: l.secrets, signers: signers}
+	return &mockLog{config: l.config, secrets: l.secrets, signers: signers, chain: l.chain}
 }
 
 func (l *mockLog) add(txs ...string) {
@@ -84,7 +87,7 @@ func (l *mockLog) seal(body []byte) {
 	b := &block.Block{Body: [][]byte{body}, IDs: block.AppendIDs(nil, body)}
 	b.Header = block.Header{Height: uint64(len(l.blocks)) + 1, FirstIndex: l.length, Count: uint32(len(b.IDs)), TxRoot: merkle.Root(b.IDs)}
 	b.Header.Accepted.Add(1)
-	b.Header.Accepted.Add(5)
+	b.Header.Accepted.Add(l.chain.Latest().N() - 1)
 	message := block.SigningMessage(l.config.ID, b.Header.Height, b.Header.Hash())
 	for _, signer := range l.signers {
 		b.Certificate = append(b.Certificate, block.Signature{Replica: signer, Bytes: [64]byte(ed25519.Sign(l.secrets[signer].Signing, message))})
@@ -132,6 +135,7 @@ func (l *mockLog) handler(replica int) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /v1/txs", l.postTxs)
 	mux.HandleFunc("GET /v1/tx/{id}", l.getTx)
+	mux.HandleFunc("GET /v1/generations", l.getGenerations)
 	mux.HandleFunc("GET /v1/receipt/{index}", l.getReceipt)
 	mux.HandleFunc("GET /v1/blocks/{height}", l.getBlock)
 	mux.HandleFunc("GET /v1/blocks/{height}/{part}", l.getBlock)
@@ -143,6 +147,9 @@ func (l *mockLog) handler(replica int) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
+		if number := l.chain.Latest().Number; number > 0 {
+			w.Header().Set(types.GenerationHeader, strconv.FormatUint(number, 10))
+		}
 		mux.ServeHTTP(w, r)
 	})
 }
@@ -193,8 +200,9 @@ func (l *mockLog) getTx(w http.ResponseWriter, r *http.Request) {
 func (l *mockLog) receipt(index uint64) types.Receipt {
 	b := l.blocks[slices.IndexFunc(l.blocks, func(b *block.Block) bool { return index < b.Header.End() })]
 	position := int(index - b.Header.FirstIndex)
+	successions, version := types.Successions(l.chain, b.Header.Height, 0)
 	return types.Receipt{
-		Version: 1, Cluster: l.config.ID, ID: b.IDs[position], Index: index, Height: b.Header.Height,
+		Version: version, Successions: successions, Cluster: l.config.ID, ID: b.IDs[position], Index: index, Height: b.Header.Height,
 		Header: types.FromHeader(&b.Header), Certificate: types.FromCertificate(b.Certificate),
 		Proof: merkle.Build(b.IDs).AppendProof(nil, position),
 	}
@@ -238,6 +246,7 @@ func everyone(b behaviour) []behaviour { return slices.Repeat([]behaviour{b}, 6)
 // behaviours, and returns a client that starts with replica 0.
 func (l *mockLog) connect(t *testing.T, o Options, behaviours ...behaviour) (*Client, context.Context) {
 	cluster := *l.config
+	cluster.Members = nil
 	for replica := range cluster.N {
 		honest := l.handler(replica)
 		handler := honest
@@ -265,10 +274,11 @@ func (l *mockLog) connect(t *testing.T, o Options, behaviours ...behaviour) (*Cl
 
 // startWithReplicaZero also forgets what a survey found out about it.
 func (c *Client) startWithReplicaZero() {
-	c.roster.mu.Lock()
-	defer c.roster.mu.Unlock()
-	c.roster.preferred = 0
-	clear(c.roster.replicas)
+	roster := c.view.Load().roster
+	roster.mu.Lock()
+	defer roster.mu.Unlock()
+	roster.preferred = 0
+	clear(roster.replicas)
 }
 
 func behave(w http.ResponseWriter, r *http.Request, honest http.Handler) { honest.ServeHTTP(w, r) }

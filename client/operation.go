@@ -36,12 +36,13 @@ type operation struct {
 	ctx      context.Context
 	finish   func()
 	client   *Client
+	view     *view // replicas are numbered as in this
 	activity activity
 	// hasty takes a verdict as soon as it has f+1 voices, though a replica not
 	// yet asked might know better.
 	hasty bool
-	// sole, if set, is the only replica that failOver asks, and its word is enough.
-	sole *int
+	// private asks only the chosen replica in failOver, and takes its word alone.
+	private bool
 
 	patience time.Duration
 	pause    time.Duration
@@ -70,23 +71,27 @@ func (c *Client) beginWithin(ctx context.Context, a activity, timeout time.Durat
 	if timeout > 0 {
 		stopTimer = time.AfterFunc(timeout, func() { cancel(ErrUnavailable) }).Stop
 	}
+	c.used.Store(true)
 	return &operation{
-		ctx: ctx, client: c, activity: a,
+		ctx: ctx, client: c, view: c.view.Load(), activity: a,
 		patience: c.options.StallTimeout, pause: firstPause, voices: make(map[error]*tally),
 		finish: func() { unwatch(); stopTimer(); cancel(nil) },
 	}
 }
 
 func (op *operation) session(replica int) session {
-	return session{ctx: op.ctx, client: op.client, replica: replica, patience: op.patience}
+	return session{ctx: op.ctx, client: op.client, view: op.view, replica: replica, patience: op.patience}
 }
 
 // failOver runs try against one replica after another until it succeeds.
 func (op *operation) failOver(try func(session) error) error {
-	roster := op.client.roster
 	for {
+		if op.private && op.view.chosen < 0 {
+			return errChosenLeft
+		}
+		roster := op.view.roster
 		for _, replica := range roster.order() {
-			if op.sole != nil && replica != *op.sole || roster.held(replica, op.activity) {
+			if op.private && replica != op.view.chosen || roster.held(replica, op.activity) {
 				continue
 			}
 			started := time.Now()
@@ -104,7 +109,7 @@ func (op *operation) failOver(try func(session) error) error {
 				return interrupted(op.ctx, op.last)
 			}
 			op.record(replica, err)
-			if op.hasty && op.agreed(verdicts, op.client.cluster.F()+1) != nil {
+			if op.view != op.client.view.Load() || op.hasty && op.agreed(verdicts, op.view.cluster.F()+1) != nil {
 				break
 			}
 		}
@@ -117,13 +122,13 @@ func (op *operation) failOver(try func(session) error) error {
 func (op *operation) record(replica int, err error) {
 	c := op.client
 	op.last = fmt.Errorf("replica %d: %w", replica, err)
-	c.roster.prefer(replica+1, op.last)
+	op.view.roster.prefer(replica+1, op.last)
 	if errors.Is(err, errStalled) {
 		op.patience = max(op.patience, min(2*op.patience, maxPatience*c.options.StallTimeout))
 	}
 	refused, answered := errors.AsType[*refusal](err)
 	if answered && refused.retryAfter > 0 {
-		c.roster.hold(replica, op.activity, refused.retryAfter)
+		op.view.roster.hold(replica, op.activity, refused.retryAfter)
 	}
 	if errors.Is(err, errNoToken) {
 		op.shutOut.Add(replica)
@@ -138,7 +143,7 @@ func (op *operation) record(replica int, err error) {
 		op.voices[verdict].replicas.Add(replica)
 	}
 	ordinary := answered && (refused.cause != nil || refused.status == http.StatusTooManyRequests)
-	if !ordinary && c.roster.suspect(replica) {
+	if !ordinary && op.view.roster.suspect(replica) {
 		level := slog.LevelInfo
 		if errors.Is(err, ErrInvalid) {
 			level = slog.LevelWarn
@@ -148,23 +153,37 @@ func (op *operation) record(replica int, err error) {
 }
 
 func (op *operation) verdict() error {
-	cluster := op.client.cluster
+	cluster := op.view.cluster
 	return cmp.Or(op.agreed(verdicts, cluster.F()+1), op.agreed(obstacles, cluster.N()-cluster.F()))
 }
 
 func (op *operation) agreed(among []error, voices int) error {
 	// A client that only a few members admit has no other word to go by.
-	voices = min(voices, op.client.cluster.N()-op.shutOut.Count())
+	voices = min(voices, op.view.cluster.N()-op.shutOut.Count())
 	for _, cause := range among {
-		if t := op.voices[cause]; t != nil && (t.replicas.Count() >= voices || op.sole != nil && t.replicas.Has(*op.sole)) {
+		if t := op.voices[cause]; t != nil && (t.replicas.Count() >= voices || op.private && op.view.chosen >= 0 && t.replicas.Has(op.view.chosen)) {
 			return t.example
 		}
 	}
 	return nil
 }
 
+// renew moves on to the client's present view, and reports whether that is a new one.
+func (op *operation) renew() bool {
+	present := op.client.view.Load()
+	if present == op.view {
+		return false
+	}
+	op.view, op.shutOut = present, block.ReplicaSet{}
+	clear(op.voices)
+	return true
+}
+
 // endRound returns the round's verdict, or pauses before the next round.
 func (op *operation) endRound() error {
+	if op.renew() {
+		return nil
+	}
 	verdict := op.verdict()
 	clear(op.voices)
 	if verdict != nil {

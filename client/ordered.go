@@ -55,7 +55,7 @@ func (s *Sequence) Submit(ctx context.Context, txs [][]byte) ([]Receipt, error) 
 	receipts := make([]Receipt, 0, len(txs))
 	for len(txs) > 0 && s.broken == nil {
 		b := batch{ordered: true}
-		txs = b.fill(txs, s.client.cluster)
+		txs = b.fill(txs, s.client.Cluster())
 		// The next request leaves only once this one is proved to be in the log.
 		var committed []Receipt
 		committed, s.broken = s.client.commit(ctx, &b)
@@ -77,7 +77,7 @@ func (s *Sequence) place(r *Receipt) error {
 		s.runs[last].end++
 	case last < 0 || r.Index > s.runs[last].end:
 		s.runs = append(s.runs, run{r.Index, r.Index + 1})
-		for r.Index > s.runs[0].end+uint64(s.client.cluster.config.DuplicateWindow)*2 {
+		for r.Index > s.runs[0].end+uint64(s.client.Cluster().config.DuplicateWindow)*2 {
 			s.runs = s.runs[1:]
 		}
 	case s.holds(r.Index):

@@ -45,7 +45,9 @@ func (s session) prove(height uint64, claims []*Receipt) error {
 		return err
 	}
 	proofs := make([]byte, 0, len(claims)*merkle.ProofSize(len(ids)))
+	successions, version := s.client.Cluster().successions(height)
 	for _, r := range claims {
+		r.Version, r.Successions = version, successions
 		position := r.Index - b.Header.FirstIndex
 		if !b.Header.holds(r.Index) || ids[position] != r.ID {
 			return fmt.Errorf("%w: index %d of block %d is not the transaction submitted", ErrInvalid, r.Index, height)

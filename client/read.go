@@ -25,6 +25,8 @@ type Entry struct {
 	ID     Hash   `json:"id"`
 	// Tx may be kept, but holds its whole block in memory: copy it to keep it long.
 	Tx []byte `json:"tx"`
+	// Control marks a record with which the members decide on a change of members.
+	Control bool `json:"control,omitempty"`
 }
 
 // Read yields the verified log in order, from an index up to the Length that
@@ -86,7 +88,8 @@ func (r *reader) run(ctx context.Context, follow bool, yield func(Entry, error) 
 			if b.header.FirstIndex+uint64(i) < r.next {
 				continue
 			}
-			if !yield(Entry{Index: r.next, Height: b.header.Height, ID: id, Tx: tx[:len(tx):len(tx)]}, nil) {
+			control := r.client.Cluster().marks(b.header.Height, tx)
+			if !yield(Entry{Index: r.next, Height: b.header.Height, ID: id, Tx: tx[:len(tx):len(tx)], Control: control}, nil) {
 				return nil
 			}
 			r.next++

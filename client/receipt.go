@@ -49,6 +49,9 @@ type Receipt struct {
 	Certificate []Signature `json:"certificate"`
 	// Proof leads from ID, at Index-Header.FirstIndex, to Header.TxRoot.
 	Proof Hex `json:"proof"`
+	// Successions lead from the first cluster.toml to the members who signed,
+	// if those are of a later generation. Version is then 2.
+	Successions []Hex `json:"successions,omitempty"`
 
 	// Repeat is set by a submission whose transaction was in the log before it.
 	// It is one replica's word, and no part of the JSON.
@@ -84,8 +87,8 @@ func ParseReceipt(data []byte) (Receipt, error) {
 
 func checkVersion(version int) error {
 	switch {
-	case version > types.ReceiptVersion:
-		return fmt.Errorf("%w: receipt version %d is newer than this program's %d: upgrade it", ErrInvalid, version, types.ReceiptVersion)
+	case version > types.LaterReceiptVersion:
+		return fmt.Errorf("%w: receipt version %d is newer than this program's %d: upgrade it", ErrInvalid, version, types.LaterReceiptVersion)
 	case version < 1:
 		return fmt.Errorf("%w: it has no version, so it is not a receipt", ErrInvalid)
 	}
@@ -104,7 +107,11 @@ func (r *Receipt) Verify(cluster *Cluster) error {
 	if r.Cluster != cluster.ID() {
 		return fmt.Errorf("%w: the receipt is of %w", ErrInvalid, ErrWrongCluster)
 	}
-	if err := cluster.verifyHeader(r.Height, &r.Header, r.Certificate); err != nil {
+	chain, err := r.chain(cluster)
+	if err != nil {
+		return err
+	}
+	if err := verifyHeader(chain, r.Height, &r.Header, r.Certificate); err != nil {
 		return err
 	}
 	if !r.Header.holds(r.Index) {
@@ -148,15 +155,22 @@ func (c *Client) Receipt(ctx context.Context, index uint64) (Receipt, error) {
 
 func (s session) receipt(index uint64) (Receipt, error) {
 	var r Receipt
-	if err := s.getJSON(fmt.Sprintf("/v1/receipt/%d", index), &r); err != nil {
+	path := fmt.Sprintf("/v1/receipt/%d", index)
+	if known := s.client.Cluster().Generation(); known > 0 {
+		path += fmt.Sprintf("?generation=%d", known)
+	}
+	if err := s.getJSON(path, &r); err != nil {
 		return r, err
 	}
 	if r.Index != index {
 		return r, fmt.Errorf("%w: got the receipt of index %d, not %d", ErrInvalid, r.Index, index)
 	}
-	if err := r.Verify(s.client.cluster); err != nil {
+	cluster := s.client.Cluster()
+	r.Successions = nil // the client's own chain decides
+	if err := r.Verify(cluster); err != nil {
 		return r, err
 	}
+	r.Successions, _ = cluster.successions(r.Height)
 	s.client.head.raise(&r.Header)
 	return r, nil
 }

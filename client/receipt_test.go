@@ -110,7 +110,7 @@ func TestAReceiptHasOneReading(t *testing.T) {
 }
 
 func TestANewerReceiptIsRefusedByName(t *testing.T) {
-	if _, err := ParseReceipt([]byte(`{"version":2,"proof":[]}`)); err == nil || !strings.Contains(err.Error(), "version 2 is newer") {
+	if _, err := ParseReceipt([]byte(`{"version":3,"proof":[]}`)); err == nil || !strings.Contains(err.Error(), "version 3 is newer") {
 		t.Fatal(err)
 	}
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -9,7 +10,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"time"
 
@@ -36,6 +36,7 @@ var (
 type session struct {
 	ctx      context.Context
 	client   *Client
+	view     *view
 	replica  int
 	patience time.Duration
 }
@@ -67,6 +68,15 @@ func (s session) get(path string, limit int64) ([]byte, error) {
 
 // exchange returns a 200 answer and its body, which may have limit bytes.
 func (s session) exchange(method, path string, body []byte, limit int64) ([]byte, *http.Response, error) {
+	data, response, err := s.roundTrip(method, path, body, limit)
+	if response != nil {
+		err = cmp.Or(err, s.keepUp(response))
+	}
+	return data, response, err
+}
+
+// roundTrip also returns the response of a refusal.
+func (s session) roundTrip(method, path string, body []byte, limit int64) ([]byte, *http.Response, error) {
 	ctx, cancel := context.WithCancelCause(s.ctx)
 	defer cancel(nil)
 	watch := &watchdog{patience: s.patience, deadline: time.Now().Add(s.patience)}
@@ -74,27 +84,27 @@ func (s session) exchange(method, path string, body []byte, limit int64) ([]byte
 	defer watch.timer.Stop()
 	watch.earn(len(body))
 
-	request, err := http.NewRequestWithContext(ctx, method, s.client.cluster.url(s.replica)+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, s.view.cluster.url(s.replica)+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, nil, err
 	}
-	if token := s.client.tokens[s.replica]; token != "" {
+	if token := s.view.tokens[s.replica]; token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	if method == http.MethodPost {
 		request.Header.Set("Content-Type", "application/octet-stream")
 		request.Header.Set("Accept", types.PositionsMediaType)
 	}
-	response, err := s.client.http[s.replica].Do(request)
+	response, err := s.view.http[s.replica].Do(request)
 	if err != nil {
 		return nil, nil, s.explain(ctx, err)
 	}
 	defer func() { _ = response.Body.Close() }()
-	if tokens := s.client.tokens; response.StatusCode == http.StatusUnauthorized && tokens[s.replica] == "" && slices.Max(tokens) != "" {
+	if response.StatusCode == http.StatusUnauthorized && s.view.lacksOwnToken(s.replica) {
 		return nil, nil, errNoToken
 	}
 	if response.StatusCode != http.StatusOK {
-		return nil, nil, s.attribute(readRefusal(response), response)
+		return nil, response, s.attribute(readRefusal(response), response)
 	}
 	watch.source = response.Body
 	data, err := io.ReadAll(io.LimitReader(watch, limit+1))

@@ -26,6 +26,7 @@ type ReplicaStatus struct {
 	State  string `json:"state,omitempty"`
 	Reason string `json:"reason,omitempty"`
 
+	Generation uint64 `json:"generation"` // of the members
 	Height     uint64 `json:"height"`
 	HeadHash   Hash   `json:"head_hash"`
 	Certified  uint64 `json:"certified"`   // the height up to which blocks have certificates
@@ -40,12 +41,20 @@ type ReplicaStatus struct {
 func (c *Client) Status(ctx context.Context) []ReplicaStatus {
 	op := c.begin(ctx, reading)
 	defer op.finish()
-	statuses := make([]ReplicaStatus, c.cluster.N())
+	for {
+		if statuses := op.statuses(); !op.renew() {
+			return statuses
+		}
+	}
+}
+
+func (op *operation) statuses() []ReplicaStatus {
+	statuses := make([]ReplicaStatus, op.view.cluster.N())
 	var asking sync.WaitGroup
 	for replica := range statuses {
 		asking.Go(func() {
 			status, err := op.session(replica).checkedStatus()
-			status.Replica, status.URL, status.Err = replica, c.cluster.url(replica), err
+			status.Replica, status.URL, status.Err = replica, op.view.cluster.url(replica), err
 			statuses[replica] = status
 		})
 	}
@@ -76,7 +85,7 @@ func (s session) checkedStatus() (ReplicaStatus, error) {
 	return ReplicaStatus{
 		Ready: claim.Ready, CatchingUp: claim.CatchingUp, Stranded: claim.Stranded,
 		State: quote(claim.State), Reason: text.OneLine(claim.Reason[:min(len(claim.Reason), maxReason)]),
-		Height: claim.Height, HeadHash: Hash(claim.HeadHash), Certified: claim.Certified,
+		Generation: claim.Generation, Height: claim.Height, HeadHash: Hash(claim.HeadHash), Certified: claim.Certified,
 		Committed: claim.Committed, FirstIndex: claim.FirstIndex,
 		PeersConnected: claim.PeersConnected, MempoolTxs: claim.MempoolTxs,
 	}, nil

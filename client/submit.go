@@ -88,7 +88,7 @@ func (c *Client) SubmitBatch(ctx context.Context, txs [][]byte) ([]Receipt, erro
 	receipts := make([]Receipt, 0, len(txs))
 	for len(txs) > 0 {
 		var b batch
-		txs = b.fill(txs, c.cluster)
+		txs = b.fill(txs, c.Cluster())
 		committed, err := c.commit(ctx, &b)
 		if err != nil {
 			return receipts, err
@@ -101,7 +101,7 @@ func (c *Client) SubmitBatch(ctx context.Context, txs [][]byte) ([]Receipt, erro
 func (c *Client) commit(ctx context.Context, b *batch) ([]Receipt, error) {
 	op := c.begin(ctx, submitting)
 	defer op.finish()
-	op.hasty, op.sole = true, c.options.PrivateTo
+	op.hasty, op.private = true, c.options.PrivateTo != nil
 	ids := block.AppendIDs(make([]block.ID, 0, b.count), b.body)
 	receipts := make([]Receipt, b.count)
 	for stale := !c.head.fresh(); ; stale = true {
@@ -145,7 +145,7 @@ func (s session) submit(b *batch, ids []block.ID, receipts []Receipt) error {
 	byHeight := make(map[uint64][]*Receipt)
 	for i := range receipts {
 		index, height := types.PositionAt(positions, i)
-		receipts[i] = Receipt{Version: types.ReceiptVersion, Cluster: s.client.cluster.ID(), ID: ids[i], Index: index, Height: height}
+		receipts[i] = Receipt{Cluster: s.view.cluster.ID(), ID: ids[i], Index: index, Height: height}
 		byHeight[height] = append(byHeight[height], &receipts[i])
 	}
 	if err := s.proveAll(byHeight, b.ordered); err != nil {

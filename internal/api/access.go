@@ -7,6 +7,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/mibft/mib/internal/config"
 )
 
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
@@ -78,7 +80,10 @@ func hostName(hostPort string) string {
 }
 
 func (s *service) ownNames() []string {
-	self := s.Replica.Cluster.Members[s.Replica.Index]
+	var self config.Member
+	if s.Replica.Index >= 0 {
+		self = s.Replica.Cluster.Members[s.Replica.Index]
+	}
 	names := []string{"localhost", s.Replica.APIListen, s.Replica.AdminListen, self.Address, self.Admin}
 	if advertised, err := url.Parse(self.API); err == nil {
 		names = append(names, advertised.Host)

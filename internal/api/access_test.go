@@ -74,6 +74,7 @@ func TestBusyPortIsNamed(t *testing.T) {
 	client, admin := testReplica(t), testReplica(t)
 	client.APIListen, admin.AdminListen = holder.Addr().String(), holder.Addr().String()
 	for setting, c := range map[string]Config{"api_listen": {Replica: client}, "admin_listen": {Replica: admin}} {
+		c.Backend = &fixture{}
 		_, err := Start(c)
 		if !errors.Is(err, syscall.EADDRINUSE) || !strings.Contains(err.Error(), setting) || !strings.Contains(err.Error(), holder.Addr().String()) {
 			t.Errorf("busy %s: %v", setting, err)

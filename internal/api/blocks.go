@@ -102,9 +102,9 @@ func (s *service) getBody(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	cluster := s.Replica.Cluster
+	generation := s.members().Chain.At(header.Height)
 	return s.sendBinary(w, r, source{
-		need: min(int64(header.Count)*(lengthBytes+block.MaxTxSize), int64(cluster.N)*int64(cluster.MaxBatchBytes)),
+		need: min(int64(header.Count)*(lengthBytes+block.MaxTxSize), types.MaxBodyBytes(generation)),
 		load: func() (*wire.Buffer, error) { return s.ledger.Body(header.Height) },
 	})
 }

@@ -94,7 +94,10 @@ func (s *service) watchCertificate(ctx context.Context) {
 
 // proveIdentity goes on the answers that a client has to take on trust.
 func (s *service) proveIdentity(w http.ResponseWriter, r *http.Request) {
-	if r.TLS != nil {
-		w.Header().Set(types.ProofHeader, apicert.Prove(r.TLS, s.Replica.Cluster.ID, s.Replica.Index, s.Replica.Secret.Signing))
+	if r.TLS == nil {
+		return
+	}
+	if members := s.members(); members.Self >= 0 {
+		w.Header().Set(types.ProofHeader, apicert.Prove(r.TLS, s.Replica.Cluster.ID, members.Self, members.Identity))
 	}
 }

@@ -19,8 +19,10 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/crypto/merkle"
 	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/charter/chartertest"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
@@ -53,9 +55,10 @@ type fixture struct {
 	stalled  atomic.Bool                            // nothing commits
 	options  atomic.Pointer[pipeline.SubmitOptions] // of the last submission
 
-	mu    sync.Mutex
-	known map[block.ID]pipeline.Position
-	stats pipeline.Stats
+	mu      sync.Mutex
+	known   map[block.ID]pipeline.Position
+	stats   pipeline.Stats
+	members atomic.Pointer[Members]
 }
 
 type adjustment func(*fixture, *Config, *limits)
@@ -70,6 +73,7 @@ func newFixture(t testing.TB, adjustments ...adjustment) *fixture {
 	f.client = &http.Client{Transport: &http.Transport{ExpectContinueTimeout: patience}, Timeout: patience}
 	f.stats.Peers = make([]pipeline.PeerStats, 6)
 	c, l := Config{Replica: testReplica(t), Backend: f, Logger: quiet}, limitsFor(512)
+	f.members.Store(&Members{Chain: c.Replica.Cluster.Chain(), Identity: signers[0]})
 	l.grace, l.briefWait = patience, patience
 	for _, adjust := range adjustments {
 		adjust(f, &c, &l)
@@ -91,11 +95,14 @@ func testReplica(t testing.TB) *config.Replica {
 	spec, err := protocol.Lookup("mib5")
 	check(t, err)
 	cluster := &config.Cluster{ID: clusterID, Protocol: spec, N: 6, F: 1, DuplicateWindow: 1 << 20, MaxBatchBytes: 2 << 20, Members: make([]config.Member, 6)}
+	cluster.Keys = &keys.Public{Signing: chartertest.New("mib5", chartertest.First(6)...).SigningKeys()}
 	cluster.Members[0].API = "http://replica-0.test:7100"
 	return &config.Replica{Cluster: cluster, APIListen: "127.0.0.1:0", AdminListen: "127.0.0.1:0", MemoryMB: 512}
 }
 
 func (f *fixture) Ledger() Ledger { return f.reader }
+
+func (f *fixture) Members() Members { return *f.members.Load() }
 
 func (f *fixture) Stats() pipeline.Stats {
 	f.mu.Lock()

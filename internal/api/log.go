@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
@@ -23,7 +24,7 @@ const (
 	// scanBytes is what the ledger holds during a Scan.
 	scanBytes = 2 << 20
 	// maxEntryOverhead bounds a line without its transaction.
-	maxEntryOverhead = 160
+	maxEntryOverhead = 176
 	// streamPatience is how long a stream that has begun waits for the read budget.
 	streamPatience = time.Minute
 )
@@ -131,11 +132,12 @@ func (l *logStream) sendPage(ctx context.Context, end uint64) error {
 func (l *logStream) readPage(from, end uint64) (page *wire.Buffer, next uint64, err error) {
 	page = wire.GetBuffer(pageBytes)
 	page.B, next = page.B[:0], from
+	chain := l.members().Chain
 	err = l.ledger.Scan(from, int(min(end-from, types.MaxLogLimit)), func(index, height uint64, id *block.ID, tx []byte) error {
 		if len(page.B)+maxEntryOverhead+base64.StdEncoding.EncodedLen(len(tx)) > pageBytes {
 			return errPageFull
 		}
-		page.B, next = appendEntry(page.B, index, height, id, tx), index+1
+		page.B, next = appendEntry(page.B, index, height, id, tx, membership.HasPrefix(tx) && chain.Marks(height, tx)), index+1
 		return nil
 	})
 	if err != nil && !errors.Is(err, errPageFull) {
@@ -175,7 +177,7 @@ func (l *logStream) abort(cause error) {
 }
 
 // appendEntry appends an types.Entry and a newline without allocating.
-func appendEntry(dst []byte, index, height uint64, id *block.ID, tx []byte) []byte {
+func appendEntry(dst []byte, index, height uint64, id *block.ID, tx []byte, control bool) []byte {
 	dst = append(dst, `{"index":`...)
 	dst = strconv.AppendUint(dst, index, 10)
 	dst = append(dst, `,"height":`...)
@@ -184,5 +186,8 @@ func appendEntry(dst []byte, index, height uint64, id *block.ID, tx []byte) []by
 	dst = hex.AppendEncode(dst, id[:])
 	dst = append(dst, `","tx":"`...)
 	dst = base64.StdEncoding.AppendEncode(dst, tx)
+	if control {
+		return append(dst, "\",\"control\":true}\n"...)
+	}
 	return append(dst, "\"}\n"...)
 }

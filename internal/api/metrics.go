@@ -40,9 +40,10 @@ type collector struct {
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
-	stats, cluster, m := c.Backend.Stats(), c.Replica.Cluster, samples(out)
-	m.gauge("info", "The replica's identity.", 1, "replica", strconv.Itoa(c.Replica.Index),
-		"protocol", cluster.Protocol.Name, "n", strconv.Itoa(cluster.N), "f", strconv.Itoa(cluster.F))
+	stats, members, m := c.Backend.Stats(), c.members(), samples(out)
+	cluster := members.Chain.Latest()
+	m.gauge("info", "The replica's identity.", 1, "replica", strconv.Itoa(members.Self),
+		"protocol", cluster.Protocol.Name, "n", strconv.Itoa(cluster.N()), "f", strconv.Itoa(cluster.F))
 	m.gauge("ready", "1 if /readyz answers 200.", truth(stats.Unready == ""))
 	m.gauge("state", "Always 1; the label is the state that /v1/status gives.", 1, "state", stats.State)
 	m.gauge("build_info", "Always 1; the label is the version of MiB.", 1, "version", stats.Version)
@@ -52,6 +53,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("http_followers", "Streams that follow the log.", float64(c.followers.Load()))
 	m.gauge("peers_connected", "Peers with a live connection.", float64(connectedPeers(&stats)))
 	m.access(c.service)
+	m.members(&members)
 	m.progress(&stats)
 	m.agreement(&stats)
 	m.queues(&stats)
@@ -64,7 +66,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.stage(stage)
 	}
 	for replica, peer := range stats.Peers {
-		if replica != c.Replica.Index {
+		if replica != members.Self {
 			m.peer(strconv.Itoa(replica), peer)
 		}
 	}

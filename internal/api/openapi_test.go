@@ -173,7 +173,8 @@ func TestTheDescriptionHoldsForRealAnswers(t *testing.T) {
 // Real answers need not show a field that is optional.
 func TestTheDescriptionHasExactlyTheFields(t *testing.T) {
 	schemas := readDescription(newFixture(t)).Components.Schemas
-	for _, shape := range []any{types.Error{}, types.Result{}, types.Entry{}, types.Header{}, types.Block{}, types.Receipt{}, types.Status{}, types.Peer{}} {
+	for _, shape := range []any{types.Error{}, types.Result{}, types.Entry{}, types.Header{}, types.Block{}, types.Receipt{}, types.Status{}, types.Peer{},
+		types.Change{}, types.Generations{}, types.Generation{}, types.Member{}, types.Succession{}} {
 		var fields []string
 		kind := reflect.TypeOf(shape)
 		for _, field := range reflect.VisibleFields(kind) {

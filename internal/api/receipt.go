@@ -21,7 +21,7 @@ const (
 
 func (s *service) getReceipt(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r)
-	index, wait := q.pathNumber("index"), q.flag("wait", false)
+	index, wait, known := q.pathNumber("index"), q.flag("wait", false), q.number("generation", 0)
 	if q.err != nil {
 		return q.err
 	}
@@ -41,8 +41,10 @@ func (s *service) getReceipt(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	offset := int(index - header.FirstIndex)
+	successions, version := types.Successions(s.members().Chain, header.Height, known)
 	s.writeJSON(w, http.StatusOK, types.Receipt{
-		Version:     types.ReceiptVersion,
+		Version:     version,
+		Successions: successions,
 		Cluster:     s.Replica.Cluster.ID,
 		ID:          tree.ids[offset],
 		Index:       index,

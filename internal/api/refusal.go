@@ -118,6 +118,9 @@ func (s *service) writeJSON(w http.ResponseWriter, status int, value any) {
 		panic(err) // the shapes in types always encode
 	}
 	text = append(text, '\n')
+	if status != http.StatusUnauthorized {
+		s.announceGeneration(w)
+	}
 	w.Header().Set("Content-Type", jsonType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(text)))
 	s.allowWrite(w, len(text))

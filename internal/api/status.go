@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/internal/api/types"
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/pipeline"
@@ -33,17 +34,19 @@ func connectedPeers(stats *pipeline.Stats) (count int) {
 
 func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
 	s.proveIdentity(w, r)
-	cluster, stats, state := s.Replica.Cluster, s.Backend.Stats(), s.ledger.State()
+	members, stats, state := s.members(), s.Backend.Stats(), s.ledger.State()
+	cluster := members.Chain.Latest()
 	status := types.Status{
-		Replica: s.Replica.Index, Cluster: cluster.ID, Protocol: cluster.Protocol.Name, N: cluster.N, F: cluster.F,
+		Replica: members.Self, Cluster: members.Chain.Cluster(), Protocol: cluster.Protocol.Name, N: cluster.N(), F: cluster.F,
 		Height: state.Head.Height, Committed: state.Head.End(), HeadHash: state.Head.Hash(),
 		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
 		PeersConnected: connectedPeers(&stats), CatchingUp: stats.CatchingUp, Stranded: stats.Stranded,
 		Ready: stats.Unready == "", State: stats.State, Reason: stats.Unready, WaitingFor: stats.WaitingFor,
-		Version: stats.Version, Generation: stats.Generation,
+		Version: stats.Version, Generation: cluster.Number,
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
-		Peers: s.peers(&stats), Features: []string{types.FeatureOrdered, types.FeaturePrivate},
+		Changes: describeChanges(&members),
+		Peers:   peers(&stats, members.Self), Features: []string{types.FeatureOrdered, types.FeaturePrivate},
 	}
 	total := totalLatency(&stats)
 	status.LatencyCount, status.LatencySumMS = total.Count, milliseconds(total.Sum)
@@ -60,10 +63,10 @@ func totalLatency(stats *pipeline.Stats) pipeline.StageStats {
 	return pipeline.StageStats{}
 }
 
-func (s *service) peers(stats *pipeline.Stats) []types.Peer {
+func peers(stats *pipeline.Stats, self int) []types.Peer {
 	peers := make([]types.Peer, 0, len(stats.Peers))
 	for replica, p := range stats.Peers {
-		if replica == s.Replica.Index {
+		if replica == self {
 			continue
 		}
 		peer := types.Peer{
@@ -127,8 +130,13 @@ func (s *service) recentBlocks() ([]types.RecentBlock, error) {
 }
 
 func (s *service) previews(header *block.Header) (previews []types.Preview, err error) {
+	chain := s.members().Chain
 	err = s.ledger.Scan(header.FirstIndex, min(int(header.Count), previewedTxs), func(index, _ uint64, _ *block.ID, tx []byte) error {
-		previews = append(previews, types.Preview{Index: index, Size: len(tx), Start: bytes.Clone(tx[:min(len(tx), previewBytes)])})
+		preview := types.Preview{Index: index, Size: len(tx), Start: bytes.Clone(tx[:min(len(tx), previewBytes)])}
+		if record, ok := membership.Parse(chain.Cluster(), tx); ok && chain.Marks(header.Height, tx) {
+			preview.Control = record.Kind.String()
+		}
+		previews = append(previews, preview)
 		return nil
 	})
 	return previews, err

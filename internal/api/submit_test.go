@@ -23,12 +23,13 @@ func TestSubmitOne(t *testing.T) {
 	f := newFixture(t)
 	f.post("/v1/tx", []byte("first")).is(200)
 	want := types.Result{ID: block.TxID([]byte("a=b&c")), Index: 1, Height: 2}
-	for _, a := range []answer{
+	for i, a := range []answer{
 		f.post("/v1/tx", []byte("a=b&c"), "Content-Type", "application/x-www-form-urlencoded"),
 		f.postChunked("/v1/tx", []byte("a=b&c")),
 		f.post("/v1/tx?since=100", []byte("a=b&c"), "Expect", "100-continue"),
 		f.get("/v1/tx/" + want.ID.String()),
 	} {
+		want.Repeat = i == 1 || i == 2
 		if got := decode[types.Result](a.is(200)); got != want {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
@@ -221,7 +222,7 @@ func TestAnswersDoNotAllocatePerTransaction(t *testing.T) {
 	if size := len(o.appendResult(nil, 0)); size+len(",]}\n") > maxResultBytes {
 		t.Errorf("a result takes %d bytes", size)
 	}
-	if size := len(appendEntry(nil, math.MaxUint64, math.MaxUint64, &o.ids[0], nil)); size > maxEntryOverhead {
+	if size := len(appendEntry(nil, math.MaxUint64, math.MaxUint64, &o.ids[0], nil, false)); size > maxEntryOverhead {
 		t.Errorf("an entry takes %d bytes", size)
 	}
 	s, w := &service{}, discardingWriter{http.Header{}}

@@ -165,17 +165,29 @@ function showState(text, className) {
   Object.assign(byId("state"), { textContent: text, className: `badge ${className}` });
 }
 
+function showChanges(changes) {
+  byId("changes-card").hidden = !changes.length;
+  byId("changes").replaceChildren(...changes.map((change) => {
+    const who = change.stage === "approving" ? "replicas" : "the next generation's replicas";
+    const waits = change.waiting_for.length ? ` It waits for ${who} ${change.waiting_for.join(", ")}.` : "";
+    return element("p", "", element("strong", "second", `Change ${change.change}: ${change.stage}.`),
+      ` Replica ${change.proposer} proposes ${change.protocol} with n = ${change.n} and f = ${change.f}; newcomers: ${change.newcomers.length}.${waits}`,
+      element("span", "bad", change.unreachable ? ` No answer at the addresses of ${change.unreachable.join(", ")}.` : ""));
+  }));
+}
+
 function showStatus(status) {
-  byId("name").textContent = `MiB replica ${status.replica}`;
-  byId("cluster").textContent = `${status.protocol} · n = ${status.n} · f = ${status.f} · cluster ${status.cluster.slice(0, 8)}`;
+  byId("name").textContent = status.replica < 0 ? "MiB, not a member" : `MiB replica ${status.replica}`;
+  byId("cluster").textContent = `${status.protocol} · n = ${status.n} · f = ${status.f} · generation ${status.generation} · cluster ${status.cluster.slice(0, 8)}`;
   byId("version").textContent = `MiB ${status.version}`;
   showState(status.state.replaceAll("_", " "), status.ready ? "good" : "bad");
+  showChanges(status.changes ?? []);
   const decisions = status.one_step_decisions + status.backup_decisions;
   byId("committed").textContent = whole(status.committed);
   byId("height").textContent = whole(status.height);
   byId("one-step").textContent = decisions ? `${((100 * status.one_step_decisions) / decisions).toFixed(1)} %` : "–";
   byId("mempool").textContent = whole(status.mempool_txs);
-  byId("peer-count").textContent = `${status.peers_connected} of ${status.n - 1} connected`;
+  byId("peer-count").textContent = `${status.peers_connected} of ${status.peers.length} connected`;
   byId("peers").replaceChildren(...status.peers.map((peer) => element("tr", "",
     cell(peer.replica),
     peer.connected ? cell("● up", "good") : cell("○ down", "bad"),
@@ -200,7 +212,8 @@ function showEpochs(n, blocks) {
 }
 
 // previewText is UTF-8 with its invisible characters spelled out, or else hex.
-function previewText({ start, size }) {
+function previewText({ start, size, control }) {
+  if (control) return `control record${control === true ? "" : `: ${control}`}`;
   const data = Uint8Array.from(atob(start).slice(0, shownBytes), (c) => c.charCodeAt(0));
   const cut = data.length < size;
   let text;
@@ -213,11 +226,11 @@ function previewText({ start, size }) {
   return cut ? `${text}…` : text;
 }
 
-function showBlocks(n, blocks) {
+function showBlocks(blocks) {
   byId("blocks").replaceChildren(...blocks.filter((block) => block.previews).map((block) => element("tr", "",
     cell(whole(block.height)),
     cell(whole(block.count)),
-    cell(`${block.accepted.length} of ${n}`, "detail"),
+    cell(`${block.accepted.length}`, "detail"),
     cell(block.hash.slice(0, 16), "text detail"),
     element("td", "text", ...block.previews.map((preview) =>
       element("div", "preview", element("span", "muted", `#${preview.index} · ${bytes(preview.size)}`), element("bdi", "", previewText(preview))))))));
@@ -246,7 +259,7 @@ async function poll() {
     if (blocksShown !== recent.blocks[0]?.hash) { // leaves a selection or tooltip alone while idle
       blocksShown = recent.blocks[0]?.hash;
       showEpochs(status.n, recent.blocks);
-      showBlocks(status.n, recent.blocks);
+      showBlocks(recent.blocks);
     }
   } catch (error) {
     previous = null;
@@ -290,7 +303,7 @@ async function lookUp(key) {
   if (!entry) return element("div", "bad", `This replica's log has no index ${index} yet.`);
   const size = atob(entry.tx).length;
   return element("div", "good", `Index ${entry.index}, height ${entry.height}, ${bytes(size)}. ID ${entry.id}`,
-    element("div", "tx", element("bdi", "", previewText({ start: entry.tx, size }))));
+    element("div", "tx", element("bdi", "", previewText({ start: entry.tx, size, control: entry.control }))));
 }
 
 byId("lookup").addEventListener("submit", async (event) => {

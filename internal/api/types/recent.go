@@ -27,9 +27,10 @@ type RecentBlock struct {
 
 // Preview is the start of a transaction.
 type Preview struct {
-	Index uint64 `json:"index"`
-	Size  int    `json:"size"`
-	Start []byte `json:"start"`
+	Index   uint64 `json:"index"`
+	Size    int    `json:"size"`
+	Start   []byte `json:"start"`
+	Control string `json:"control,omitempty"` // the kind of a control record
 }
 
 // Bucket counts the observations of at most UpToMS, those of earlier buckets included.

@@ -66,10 +66,11 @@ type Results struct {
 
 // Entry is one line of GET /v1/log.
 type Entry struct {
-	Index  uint64 `json:"index"`
-	Height uint64 `json:"height"`
-	ID     Hash   `json:"id"`
-	Tx     []byte `json:"tx"`
+	Index   uint64 `json:"index"`
+	Height  uint64 `json:"height"`
+	ID      Hash   `json:"id"`
+	Tx      []byte `json:"tx"`
+	Control bool   `json:"control,omitempty"` // it is a control record
 }
 
 // Header is a block header. Hash is the server's claim: recompute it.
@@ -97,8 +98,11 @@ type Block struct {
 	Certificate []Signature `json:"certificate"`
 }
 
-// ReceiptVersion is the version of the receipts that this code writes and reads.
-const ReceiptVersion = 1
+// The versions of a receipt: of generation 0, and of later ones.
+const (
+	ReceiptVersion      = 1
+	LaterReceiptVersion = 2
+)
 
 // Receipt answers GET /v1/receipt/{index}.
 type Receipt struct {
@@ -110,7 +114,8 @@ type Receipt struct {
 	Header      Header      `json:"header"`
 	Certificate []Signature `json:"certificate"`
 	// Proof leads from ID, at position Index-Header.FirstIndex, to Header.TxRoot.
-	Proof Hex `json:"proof"`
+	Proof       Hex   `json:"proof"`
+	Successions []Hex `json:"successions,omitempty"`
 }
 
 // Status answers GET /v1/status. Counters start at zero with the process.
@@ -137,6 +142,7 @@ type Status struct {
 	Version    string `json:"version"`               // of MiB
 	Generation uint64 `json:"generation"`            // of the members, from 0
 
+	Changes  []Change `json:"changes,omitempty"` // of members, that are open
 	Features []string `json:"features,omitempty"`
 
 	OneStepDecisions uint64 `json:"one_step_decisions"`
