@@ -84,7 +84,7 @@ func replicaState(s client.ReplicaStatus) string {
 		return "down"
 	case s.Stranded:
 		return "stranded"
-	case s.CatchingUp:
+	case s.CatchingUp && s.State != "syncing":
 		return "catching-up"
 	case !s.Ready && s.State != "" && s.State != "no_quorum":
 		return strings.ReplaceAll(s.State, "_", "-")

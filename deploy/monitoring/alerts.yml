@@ -52,6 +52,13 @@ groups:
           summary: "{{ $labels.instance }} cannot catch up from what its peers retain."
           description: "Its /readyz gives the remedy. See Retention in docs/operations.md."
 
+      - alert: MibRolledBack
+        expr: mib_rolled_back == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} started from an old copy of its data."
+          description: "It counts as faulty until it has caught up. Find out who restored it; a restart clears this. See docs/healing.md."
+
       - alert: MibReplicaDown
         expr: up{job=~"mib.*"} == 0
         for: 2m

@@ -94,6 +94,14 @@ tests:
       - {expr: *firing, eval_time: 9m, exp_samples: []}
       - {expr: *firing, eval_time: 10m, exp_samples: [{labels: '{alertname="MibStranded"}', value: 1}]}
 
+  - name: MibRolledBack
+    interval: 1m
+    input_series:
+      - {series: 'mib_rolled_back{job="mib",instance="a"}', values: 0x4 1x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m, exp_samples: []}
+      - {expr: *firing, eval_time: 5m, exp_samples: [{labels: '{alertname="MibRolledBack"}', value: 1}]}
+
   - name: MibReplicaDown
     interval: 1m
     input_series:

@@ -59,6 +59,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.queues(&stats)
 	m.snapshots(c.service)
 	m.storage(&stats.Storage)
+	m.sync(&stats.Sync)
 	for replica, origin := range stats.Origins {
 		m.origin(strconv.Itoa(replica), origin)
 	}
@@ -81,7 +82,7 @@ func (m samples) progress(s *pipeline.Stats) {
 	m.gauge("stable_height", "Epochs up to here are closed.", float64(s.Stable))
 	m.gauge("open_epochs", "Epochs under way.", float64(s.OpenEpochs))
 	m.gauge("catching_up", "1 while the replica is behind its peers' window.", truth(s.CatchingUp))
-	m.gauge("stranded", "1 while the peers no longer retain the blocks that it lacks.", truth(s.Stranded))
+	m.gauge("stranded", "1 while the peers no longer retain the blocks that it lacks, and cannot serve a checkpoint.", truth(s.Stranded))
 	m.counter("fetched_blocks_total", "Blocks fetched from peers to catch up.", s.FetchedBlocks)
 }
 

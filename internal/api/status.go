@@ -42,6 +42,7 @@ func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
 		Certified: state.Certified, FirstIndex: state.FirstIndex, DuplicateWindow: cluster.DuplicateWindow,
 		PeersConnected: connectedPeers(&stats), CatchingUp: stats.CatchingUp, Stranded: stats.Stranded,
 		Ready: stats.Unready == "", State: stats.State, Reason: stats.Unready, WaitingFor: stats.WaitingFor,
+		SyncedIDs: stats.Sync.SyncedIDs, WindowIDs: stats.Sync.WindowIDs, Checkpoints: stats.Sync.Checkpoints, RolledBack: stats.Sync.RolledBack,
 		Version: stats.Version, Generation: cluster.Number,
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,

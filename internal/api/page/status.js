@@ -141,12 +141,15 @@ function showPlots() {
   plot(byId("latency"), { epoch: "--good", tail: "--second", median: "--first" });
 }
 
-// trouble returns what keeps this replica from committing, or null.
+const rolledBack = { title: "This replica was rolled back", cause: "It started from an old copy of its data, and has caught up since.", mild: true };
+
+// trouble returns what keeps this replica from committing or needs a look, or null.
 function trouble(status) {
   const cause = status.reason ? `${status.reason[0].toUpperCase()}${status.reason.slice(1)}.` : "";
   if (status.state === "no_quorum") return { title: "Halted: too few replicas are in reach", cause };
+  if (status.state === "syncing") return { title: "Syncing with its peers", cause, mild: true };
   if (!status.ready) return { title: "This replica cannot commit now", cause, mild: status.catching_up && !status.stranded };
-  if (stillSince === null || previous.time - stillSince < stillMs) return null;
+  if (stillSince === null || previous.time - stillSince < stillMs) return status.rolled_back ? rolledBack : null;
   return {
     title: `Halted: no block for ${whole((previous.time - stillSince) / 1000)} s`,
     cause: `Transactions wait at height ${whole(status.height)}. Check the peers and their disks.`,

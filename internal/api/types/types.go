@@ -142,7 +142,14 @@ type Status struct {
 	Version    string `json:"version"`               // of MiB
 	Generation uint64 `json:"generation"`            // of the members, from 0
 
-	Changes  []Change `json:"changes,omitempty"` // of members, that are open
+	Changes []Change `json:"changes,omitempty"` // of members, that are open
+
+	// While it is syncing: how many IDs of the duplicate window are here, of how many.
+	SyncedIDs   uint64 `json:"synced_ids,omitempty"`
+	WindowIDs   uint64 `json:"window_ids,omitempty"`
+	Checkpoints uint64 `json:"checkpoints,omitempty"`
+	RolledBack  bool   `json:"rolled_back,omitempty"` // it started from an old copy of its data
+
 	Features []string `json:"features,omitempty"`
 
 	OneStepDecisions uint64 `json:"one_step_decisions"`

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/config/setup"
+	"github.com/mibft/mib/internal/lab/localcluster/clustertest"
 )
 
 // killUnderLoad kills replicas while each has a client, and returns what those
@@ -84,8 +85,11 @@ func expectRefusal(t *testing.T, err error, status int, words ...string) (code s
 	return r.body.Code
 }
 
-func TestBelowTheRetainedRangeACopiedFolderIsTheRemedy(t *testing.T) {
+func TestAmongReleasedPeersACopiedFolderIsTheRemedy(t *testing.T) {
 	c, all := newCluster(t, setup.Options{RetainMB: 1}), first(6)
+	for _, i := range all[:5] {
+		c.UseBinary(i, clustertest.Released(t))
+	}
 	c.start(all[:5])
 	await(t, "all have pruned", func() bool {
 		c.commit(all[:5], func() []string { return c.fresh(1, 40<<10) })
@@ -98,6 +102,7 @@ func TestBelowTheRetainedRangeACopiedFolderIsTheRemedy(t *testing.T) {
 		}
 	}
 
+	c.awaitQuiet(all[:5])
 	c.start([]int{5})
 	await(t, "the laggard knows that it is stranded", func() bool { return c.status(5).Stranded })
 	_, err := call(t.Context(), c.AdminURL(5)+"/readyz", nil)

@@ -29,6 +29,7 @@ type Options struct {
 	Rate         int           // transactions a second beside a faulty peer
 	LimitMB      int           // the most that a correct replica may have resident
 	Epochs       int           // that a laggard misses
+	Window       int           // of the checkpoint scenario; 0 for the default
 	Modes        string        // for the misbehave scenario, with commas; all if empty
 	FaultyBinary string        // of the replica that misbehaves there, if not Binary
 	Progress     io.Writer
@@ -69,6 +70,7 @@ var Scenarios = []Scenario{
 	{"false-height", "catch-up past a peer that lies about its height", catchUpPast("false-height")},
 	{"forge-blocks", "catch-up past a peer that serves forged blocks", catchUpPast("forge-blocks")},
 	{"stall-blocks", "catch-up past a peer that never serves blocks", catchUpPast("stall-blocks")},
+	{"checkpoint", "an empty replica's return to a busy cluster that has pruned", (*trial).checkpoint},
 	{"restart", "restart time on a ledger, and on one ten times as long", (*trial).restart},
 }
 

@@ -24,6 +24,7 @@ func run(ctx context.Context) error {
 	flag.DurationVar(&o.Duration, "duration", 5*time.Minute, "the length of a memory scenario")
 	flag.IntVar(&o.Rate, "rate", 5000, "transactions a second beside a dead, deaf or flooding peer")
 	flag.IntVar(&o.LimitMB, "limit-mb", config.DefaultMemoryMB, "the most MiB that a correct replica may have resident")
+	flag.IntVar(&o.Window, "window", 0, "duplicate window of the checkpoint scenario (default: that of mib init)")
 	flag.IntVar(&o.Epochs, "epochs", 1000, "epochs that a laggard misses")
 	flag.StringVar(&o.Modes, "modes", "", "the `modes` of the misbehave scenario, with commas (default: all)")
 	flag.StringVar(&o.FaultyBinary, "faulty-mib", "", "the `executable` that misbehaves there, when --mib is a release without that mode")
