@@ -32,4 +32,7 @@ type Entry struct {
 	Position
 	ID [32]byte // BLAKE3-256 of Tx
 	Tx []byte
+	// Control marks a record by which the members change. It has its index like
+	// any transaction, and no Admit has seen it. An application need only count it.
+	Control bool
 }

@@ -29,6 +29,7 @@ type applier struct {
 	keeper  *keeper                            // nil unless app is a Snapshotter
 	atStart func() (applied uint64, err error) // to be asked only with the data folder locked
 	ledger  *ledger.Ledger
+	marks   func(height uint64, tx []byte) bool // see Entry.Control
 	entries []Entry
 	txs     []byte // backs the entries
 
@@ -184,7 +185,7 @@ func (a *applier) read(from uint64, limit int) error {
 			return errApplyFull
 		}
 		a.txs = append(a.txs, tx...)
-		a.entries = append(a.entries, Entry{Position{index, height}, *id, a.txs[start:end:end]})
+		a.entries = append(a.entries, Entry{Position{index, height}, *id, a.txs[start:end:end], a.marks(height, tx)})
 		return nil
 	})
 	switch pruned := errors.Is(err, ledger.ErrPruned); {

@@ -78,6 +78,7 @@ func attached(app Application, l *ledger.Ledger) (*applier, error) {
 	if err != nil {
 		return nil, err
 	}
+	a.marks = func(uint64, []byte) bool { return false }
 	return a, a.attach(l, false, nil)
 }
 

@@ -93,7 +93,7 @@ func Start(dir string, o Options) (_ *Replica, err error) {
 // attach puts the application and the HTTP ports on the running pipeline.
 func (r *Replica) attach(settings *config.Replica, o Options) (err error) {
 	if o.Application != nil {
-		r.admit = o.Application.Admit
+		r.admit, r.applier.marks = o.Application.Admit, r.marks
 		if err := r.applier.attach(r.pipeline.Ledger(), o.Rejoin, r.pipeline.Report); err != nil {
 			return classified{err, ErrApplication}
 		}

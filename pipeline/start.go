@@ -121,10 +121,8 @@ func (r *Replica) startCore(s seat, extent core.Ledger) (err error) {
 	if cfg.Suite, err = r.suite(&s); err != nil {
 		return err
 	}
-	if s.Role == core.Member {
-		if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
-			return err
-		}
+	if cfg.Snapshots, err = r.openSnapshots(c); err != nil {
+		return err
 	}
 	if r.links.listener = nil; c.Misbehave != "" && s.Role == core.Member {
 		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {

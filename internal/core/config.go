@@ -45,7 +45,7 @@ type Config struct {
 	Random *rand.Rand     // for choices that need not be secret
 
 	Seat      *Seat            // of which Params and Self follow; nil if the members never change
-	Snapshots *snapshot.Config // nil unless the application has snapshots
+	Snapshots *snapshot.Config // nil unless the application has snapshots, and in a core that will Succeed another
 
 	Network Network
 	Disk    Disk

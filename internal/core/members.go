@@ -69,7 +69,7 @@ func (c *Core) heeds(from int, kind wire.Kind) bool {
 	case c.cfg.Seat.Leavers:
 		return kind == wire.KindBlocks
 	}
-	return kind == wire.KindFetch || kind == wire.KindFetchIDs || kind == wire.KindRecord
+	return kind == wire.KindFetch || kind == wire.KindFetchIDs || kind == wire.KindGetChunk || kind == wire.KindRecord
 }
 
 func (c *Core) certifies(h *block.Header, certificate block.Certificate) error {

@@ -44,10 +44,10 @@ func (c *Core) Connected(replica, version int) {
 	p := &c.peers[replica]
 	// Its claims start afresh: it may have lost its disk.
 	p.connected, p.version, p.status = true, version, wire.Status{}
+	c.snapshots.connected(replica, version)
 	if replica >= c.cfg.N {
 		return
 	}
-	c.snapshots.connected(replica, version)
 	for _, e := range c.epochs {
 		e.outbox.rewind(replica)
 	}
@@ -61,9 +61,9 @@ func (c *Core) Disconnected(replica int) {
 	p.request.abandon()
 	p.service.abandon()
 	p.lists.abandon()
+	c.snapshots.disconnected(replica)
 	if replica < c.cfg.N {
 		c.skipping.lists.Disconnected(replica)
-		c.snapshots.disconnected(replica)
 		c.lostLink(replica)
 	}
 	c.ranks.stale, c.sendDue = true, true

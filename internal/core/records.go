@@ -64,14 +64,16 @@ func (c *Core) doDuties() {
 		return
 	}
 	c.sendOwed()
-	if reached, _ := c.reach(); reached != d.reached {
+	reached, _ := c.reach()
+	// Those who leave may be the last to hold the application's state.
+	if reached = reached && !c.snapshots.lacking(); reached != d.reached {
 		d.reached, d.stale = reached, true
 	}
 	if !d.stale || d.working || !c.takesPart() || c.farBehind() {
 		return
 	}
 	d.stale, d.working = false, true
-	state, reached := m.Clone(), d.reached
+	state := m.Clone()
 	var records [][]byte
 	run := func() {
 		for _, identity := range c.cfg.Seat.identities {

@@ -20,8 +20,22 @@ func (c *Core) startSnapshots() {
 }
 
 func (c *Core) snapshotSeat() snapshot.Seat {
-	return snapshot.Seat{Cluster: c.cfg.Cluster, Quorum: c.q, Self: c.cfg.Self, Peers: len(c.peers)}
+	s := snapshot.Seat{Cluster: c.cfg.Cluster, Quorum: c.q, Self: c.cfg.Self, Peers: len(c.peers)}
+	if seat := c.cfg.Seat; seat != nil {
+		s.Generation = seat.Chain.Latest().Number
+	}
+	return s
 }
+
+// inheritSnapshots takes over the machine of the core before.
+func (c *Core) inheritSnapshots(old *Core) {
+	if c.snapshots = old.snapshots; c.snapshots.machine != nil {
+		c.snapshots.machine.Reseat(seam{c}, c.snapshotSeat())
+	}
+}
+
+// lacking reports whether the application has no state to go on from, nor a snapshot.
+func (s snapshots) lacking() bool { return s.machine != nil && s.machine.Lacking() }
 
 // Snapshots returns the machine, for the inputs of the application's side. It
 // is nil without Config.Snapshots.
@@ -71,6 +85,14 @@ func (r seam) Accuse(peer int, kind protocol.FaultKind) { r.c.accuse(peer, kind)
 
 func (r seam) Sign(message []byte) [64]byte { return r.c.cfg.Suite.Sign(message) }
 
-func (r seam) Signers(generation, _ uint64) (protocol.Quorum, block.VerifyFunc, bool) {
-	return r.c.q, r.c.cfg.Suite.Verify, generation == 0
+func (r seam) Signers(generation, height uint64) (protocol.Quorum, block.VerifyFunc, bool) {
+	switch seat := r.c.cfg.Seat; {
+	case generation == r.c.snapshotSeat().Generation:
+		return r.c.q, r.c.cfg.Suite.Verify, true
+	case seat == nil || generation > seat.Chain.Latest().Number || generation < seat.Chain.At(height).Number:
+		return protocol.Quorum{}, nil, false
+	default:
+		g := seat.Chain.All()[generation]
+		return protocol.Quorum{N: g.N(), F: g.F}, g.Verify, true
+	}
 }

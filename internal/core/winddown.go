@@ -46,6 +46,7 @@ func (c *Core) WindowMatches() bool { return c.skipping.sync == nil && !c.gaps.o
 // An observer can do nothing with those, and returns them.
 func (c *Core) Succeed(old *Core) (refused []*mempool.Ticket) {
 	c.stats, c.pace.latency, c.rollback = old.stats, old.pace.latency, old.rollback
+	c.inheritSnapshots(old)
 	for _, t := range old.close() {
 		switch {
 		case t.Origin != mempool.Client:
