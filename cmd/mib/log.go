@@ -77,7 +77,7 @@ func (r logRange) print(cmd *cobra.Command, c *client.Client, p printer) error {
 			return fmt.Errorf("%w; without --from, mib log starts at the oldest retained", err)
 		}
 		if err == nil {
-			err = p.result(entry, func() { p.printf("%d\t%s\n", entry.Index, text.Escape(entry.Tx)) })
+			err = p.result(entry, func() { p.printf("%s\n", logLine(entry)) })
 		}
 		if err == nil && r.follow {
 			err = p.flush()
@@ -87,6 +87,15 @@ func (r logRange) print(cmd *cobra.Command, c *client.Client, p printer) error {
 		}
 	}
 	return nil
+}
+
+// logLine puts a mark in a third column, which no transaction can forge: its tabs are escaped.
+func logLine(entry client.Entry) string {
+	line := fmt.Sprintf("%d\t%s", entry.Index, text.Escape(entry.Tx))
+	if entry.Control {
+		line += "\tcontrol"
+	}
+	return line
 }
 
 func (r logRange) entries(ctx context.Context, cmd *cobra.Command, c *client.Client) iter.Seq2[client.Entry, error] {

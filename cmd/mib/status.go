@@ -29,7 +29,8 @@ since the cluster needs that many to commit.`,
 				return err
 			}
 			defer c.Close()
-			return printStatus(newPrinter(cmd, f.json), c.Cluster(), c.Status(cmd.Context()))
+			statuses := c.Status(cmd.Context()) // which may move the client to a newer generation
+			return printStatus(newPrinter(cmd, f.json), c.Cluster(), statuses)
 		},
 	}
 	f.add(cmd, 5*time.Second, "print one JSON object with a list of replicas")

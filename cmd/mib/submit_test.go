@@ -44,3 +44,10 @@ func TestOrderPrivacyRepeatsAndLookups(t *testing.T) {
 	s.fails("older than the duplicate window", "receipt", "--tx", "absent")
 	s.fails("not an index or an ID", "receipt", "abc")
 }
+
+func TestOnlyAControlRecordIsMarkedAsOne(t *testing.T) {
+	record, lookalike := client.Entry{Index: 7, Tx: []byte("a"), Control: true}, client.Entry{Index: 7, Tx: []byte("a\tcontrol")}
+	if logLine(record) != "7\ta\tcontrol" || logLine(lookalike) == logLine(record) {
+		t.Errorf("got %q and %q", logLine(record), logLine(lookalike))
+	}
+}
