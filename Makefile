@@ -9,7 +9,7 @@ FUZZTIME ?= 2m
 SEEDS ?= 100000
 
 .PHONY: build test arm64 race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
-	vulncheck release compose-test hosts-test install-test clean help
+	vulncheck release compose-test helm-test hosts-test install-test clean help
 
 build: ## bin/mib
 	go build -o bin/mib ./cmd/mib
@@ -85,6 +85,9 @@ release: ## static archives and checksums in dist/
 
 compose-test: ## run the Compose cluster (needs Docker)
 	deploy/test/compose.sh
+
+helm-test: ## lint and render the Helm chart; as root with Docker, run its pods too
+	go test -C deploy/test/helm -count 1 -timeout 20m $(ARGS) .
 
 hosts-test: ## deploy to test hosts over ssh (needs root)
 	deploy/test/hosts.sh
