@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the static binary. Everything that ships is built here, with one set of flags.
-# usage: [VERSION=v1.2.3] deploy/build.sh OS/ARCH OUTPUT
+# usage: [VERSION=v1.2.3] [MIB_TOOLCHAIN=local] deploy/build.sh OS/ARCH OUTPUT
 set -euo pipefail
 # shellcheck source=deploy/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -12,4 +12,4 @@ version=$(release_version)
 
 cd "$root"
 CGO_ENABLED=0 GOOS=${1%/*} GOARCH=${1#*/} \
-	go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$output" ./cmd/mib
+	release_go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$output" ./cmd/mib

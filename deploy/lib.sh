@@ -3,6 +3,10 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
+# The standard library is part of the binary, so what ships is built with a patched
+# Go. The go command fetches it from the module proxy.
+release_go() { GOTOOLCHAIN=${MIB_TOOLCHAIN:-go1.27.3} go "$@"; }
+
 say() { printf '%s\n' "$*" >&2; }
 
 die() {

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Runs govulncheck. With --offline it needs only a module proxy: the reports come
-# from the module golang.org/x/vulndb, which may lag behind vuln.go.dev.
+# Runs govulncheck with the Go that builds releases, or with $MIB_TOOLCHAIN.
+# With --offline it needs only a module proxy: the reports come from the module
+# golang.org/x/vulndb, which may lag behind vuln.go.dev.
 # usage: deploy/vulncheck.sh [--offline]
 set -euo pipefail
 # shellcheck source=deploy/lib.sh
@@ -18,4 +19,4 @@ case $* in
 *) die "usage: $0 [--offline]" ;;
 esac
 cd "$root"
-go run golang.org/x/vuln/cmd/govulncheck@v1.11.0 -db "$database" ./...
+release_go run golang.org/x/vuln/cmd/govulncheck@v1.11.0 -db "$database" ./...

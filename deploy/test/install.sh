@@ -77,7 +77,7 @@ use_local_git() {
 	GOPROXY=file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)
 	export GOPROXY GOMODCACHE=$work/modules GOPRIVATE=$module GOBIN=$work/bin GOWORK=off
 	export GIT_CONFIG_COUNT=1 GIT_CONFIG_KEY_0=url.file://$work/mib.git.insteadOf GIT_CONFIG_VALUE_0=https://$module
-	# The release's flags, so that its compiled dependencies serve again.
+	# The release's flags, so that its compiled dependencies serve again if its Go is this one.
 	GOFLAGS="$(go env GOFLAGS) -trimpath"
 	export GOFLAGS CGO_ENABLED=0
 }
