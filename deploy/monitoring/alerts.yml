@@ -174,3 +174,18 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is losing log lines."
           description: "Whatever reads its standard error is slow or gone."
+
+      - alert: MibBlocksSkipped
+        expr: increase(mib_skipped_blocks_total[1h]) > 0 or (mib_skipped_blocks_total > 0 unless mib_skipped_blocks_total offset 1h)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} started from a checkpoint, and lacks the blocks before it."
+          description: "It works, but cannot serve that part of the log. Raise retain_mb on its peers to outlast such an outage. See docs/healing.md."
+
+      - alert: MibChangeOpen
+        expr: mib_open_changes > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "A change of members has been open at {{ $labels.instance }} for an hour."
+          description: "mib member list shows what it does, and for whom it waits."

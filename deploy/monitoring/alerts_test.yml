@@ -225,3 +225,19 @@ tests:
     promql_expr_test:
       - {expr: *firing, eval_time: 4m, exp_samples: []}
       - {expr: *firing, eval_time: 5m, exp_samples: [{labels: '{alertname="MibLogLinesDropped"}', value: 1}]}
+
+  - name: MibBlocksSkipped
+    interval: 1m
+    input_series:
+      - {series: 'mib_skipped_blocks_total{job="mib",instance="a"}', values: 0x4 900x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m, exp_samples: []}
+      - {expr: *firing, eval_time: 5m, exp_samples: [{labels: '{alertname="MibBlocksSkipped"}', value: 1}]}
+
+  - name: MibChangeOpen
+    interval: 1m
+    input_series:
+      - {series: 'mib_open_changes{job="mib",instance="a"}', values: 0x4 1x70}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 64m, exp_samples: []}
+      - {expr: *firing, eval_time: 65m, exp_samples: [{labels: '{alertname="MibChangeOpen"}', value: 1}]}
