@@ -19,4 +19,9 @@ var applicationMutants = []mutant{
 			"merkle.Verify(manifest.Root, leaf, chunk, manifest.Chunks(), reply[:pathSize])", "true"}},
 		tests: []test{snapshotLiars},
 	},
+	{
+		name:  "a newcomer is ready without the application's state",
+		edits: []edit{{"internal/core/records.go", " && !c.snapshots.lacking()", ""}},
+		tests: []test{{".", "TestApplicationOutlivesAllItsFounders"}},
+	},
 }
