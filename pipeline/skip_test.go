@@ -48,8 +48,8 @@ func (c *cluster) outgrow(pruning ...int) (txs []string) {
 	keeps := func(i int) bool { return c.replicas[i].Ledger().State().FirstIndex < 3000 }
 	for len(txs) < 5000 || slices.ContainsFunc(pruning, keeps) {
 		batch := numbered(fmt.Sprintf("%0400d-", len(txs)), 1000)
-		txs = append(txs, batch...)
 		for i, at := range c.commit(c.replicas[1], batch...) {
+			txs = append(txs, make([]string, max(int(at.Index)+1-len(txs), 0))...) // control records stay empty
 			txs[at.Index] = batch[i]
 		}
 	}

@@ -102,6 +102,9 @@ var shapes = [256]shape{
 	KindIDs:       {name: "IDS", maxBody: maxBody},
 	KindYouSigned: {name: "YOU-SIGNED", minBody: 96, maxBody: 96},
 
+	KindFetchChanges: {name: "FETCH-CHANGES"},
+	KindChanges:      {name: "CHANGES", minBody: 2*8 + 1, maxBody: maxBody},
+
 	KindSnapshots: {name: "SNAPSHOTS", maxBody: 48 << 10},
 	KindGetChunk:  {name: "GET-CHUNK", round: true, minProof: RootSize, maxProof: RootSize},
 	KindChunk:     {name: "CHUNK", round: true, minProof: RootSize, maxProof: RootSize, minBody: 1, maxBody: 1 << 20},

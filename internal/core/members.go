@@ -23,6 +23,7 @@ type members struct {
 	ending    ending
 	inquiries inquiries
 	winding   winding
+	recall    recall
 }
 
 func (c *Core) startMembers() {
@@ -31,6 +32,8 @@ func (c *Core) startMembers() {
 	if seat := c.cfg.Seat; seat != nil {
 		m.tracker, m.chain, m.first = seat.tracker, seat.Chain, seat.Chain.Latest().First
 		m.State = m.Clone()
+		start := m.tracker // a copy, since encoding counts as saving
+		c.remember(start.encode())
 		c.afterRecords()
 	}
 }
@@ -69,7 +72,7 @@ func (c *Core) heeds(from int, kind wire.Kind) bool {
 	case c.cfg.Seat.Leavers:
 		return kind == wire.KindBlocks
 	}
-	return kind == wire.KindFetch || kind == wire.KindFetchIDs || kind == wire.KindGetChunk || kind == wire.KindRecord
+	return kind == wire.KindFetch || kind == wire.KindFetchIDs || kind == wire.KindFetchChanges || kind == wire.KindGetChunk || kind == wire.KindRecord
 }
 
 func (c *Core) certifies(h *block.Header, certificate block.Certificate) error {
@@ -97,6 +100,7 @@ func (c *Core) track(b *heldBlock) []byte {
 	if m.State == nil {
 		return nil
 	}
+	c.keepForRecall(b)
 	if b.content.records && m.Apply(&b.Header, b.Body) {
 		m.unsaved = true
 		c.afterRecords()
@@ -104,13 +108,14 @@ func (c *Core) track(b *heldBlock) []byte {
 	if !m.unsaved {
 		return nil
 	}
-	return m.encode()
+	return c.saveTracker()
 }
 
 // forgetChanges has the tracker begin again at a block that does not follow the tip.
 func (c *Core) forgetChanges(h *block.Header) {
 	if m := &c.members; m.State != nil {
 		m.restart(c.cfg.Seat.Chain, h.Height, h.FirstIndex)
+		m.recall = recall{}
 		c.afterRecords()
 	}
 }
@@ -132,6 +137,7 @@ func (c *Core) afterRecords() {
 // followChanges takes the approved change as far as this replica can.
 func (c *Core) followChanges() {
 	if c.members.State != nil {
+		c.recallChanges()
 		c.doDuties()
 		c.endGeneration()
 		c.Inquire()

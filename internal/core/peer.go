@@ -30,6 +30,7 @@ type peer struct {
 	lists      listService
 	signed     signed
 	recordAt   time.Duration // when its records so far are paid for
+	recallAt   time.Duration // and the states of the changes that it has asked for
 	endedIn    uint64        // the connection on which it was sent the succession's signature
 
 	notBefore time.Duration // do not fetch from it earlier

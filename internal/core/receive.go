@@ -87,6 +87,10 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 		c.onRecord(from, m.Body)
 	case wire.KindSuccession:
 		c.onSuccession(from, m.Body)
+	case wire.KindFetchChanges:
+		c.onFetchChanges(from, m.Epoch)
+	case wire.KindChanges:
+		c.onChanges(from, m)
 	case wire.KindYouSigned:
 		c.onYouSigned(from, m)
 	case wire.KindSignature:
