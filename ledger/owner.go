@@ -106,3 +106,20 @@ func (l *Ledger) refreshOwner() error {
 	l.putOwner(b)
 	return l.commit(b, true)
 }
+
+// SetIdentity durably makes a key the owner's only one. A replica that takes a new
+// identity while it runs calls it before it erases the old.
+func (l *Ledger) SetIdentity(key [32]byte) error {
+	if err := l.enterToWrite(); err != nil {
+		return err
+	}
+	defer l.leave()
+	o := Options{Replica: l.options.Replica, Identities: [2][32]byte{key}}
+	if stored, err := l.readIdentities(); err != nil || bytes.Equal(stored, o.identities()) {
+		return err
+	}
+	b := l.newBatch()
+	defer b.close()
+	b.set(keyIdentities, o.identities())
+	return l.commit(b, true)
+}

@@ -151,7 +151,12 @@ func (r *Replica) noteSeat() {
 	if r.seat.Role != core.Member || r.seat.Chain.Latest().Number == 0 {
 		return
 	}
-	if err := settings.Promote(charter.KeyOf(r.seat.Identity)); err != nil {
+	key := charter.KeyOf(r.seat.Identity)
+	err := r.ledger.SetIdentity(key)
+	if err == nil {
+		err = settings.Promote(key)
+	}
+	if err != nil {
 		r.log.Error("the replica's next identity has taken over", "cause", err)
 	}
 	if neverJoined(settings) {

@@ -42,7 +42,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
-		newDevCommand(), newInitCommand(), newKeygenCommand(), newGenesisCommand(), newRunCommand(), newRenewCommand(),
+		newDevCommand(), newInitCommand(), newKeygenCommand(), newGenesisCommand(), newMemberCommand(), newRunCommand(), newRenewCommand(),
 		newSubmitCommand(), newLogCommand(), newStatusCommand(), newReceiptCommand(),
 		newHealthCommand(), newVerifyCommand(), newBackupCommand(), newRestoreCommand(),
 		newBenchCommand(), newSimCommand(), newVersionCommand(), newCompletionCommand(),

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -80,7 +81,7 @@ func runReplica(cmd *cobra.Command, dir string, o mib.Options) error {
 	pipeline.TuneRuntime(settings)
 	replica, err := mib.Start(dir, o)
 	if err != nil {
-		return err
+		return unlessRetired(err, logger)
 	}
 	go reloadOn(hangUps, replica, logger)
 	select {
@@ -88,7 +89,16 @@ func runReplica(cmd *cobra.Command, dir string, o mib.Options) error {
 		o.Logger.Info("stopping", "cause", "signal")
 	case <-replica.Done():
 	}
-	return replica.Close()
+	return unlessRetired(replica.Close(), logger)
+}
+
+// unlessRetired makes retirement a success, so that no supervisor starts the replica again.
+func unlessRetired(err error, logger *slog.Logger) error {
+	if !errors.Is(err, pipeline.ErrRetired) && !errors.Is(err, config.ErrRetired) {
+		return err
+	}
+	logger.Warn(err.Error())
+	return nil
 }
 
 func reloadOn(signals <-chan os.Signal, replica *mib.Replica, logger *slog.Logger) {

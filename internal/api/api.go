@@ -153,6 +153,9 @@ func (s *service) clientHandler() http.Handler {
 	route(http.MethodGet, "/v1/blocks/{height}/body", s.getBody)
 	route(http.MethodGet, "/v1/blocks/{height}/ids", s.getIDs)
 	route(http.MethodGet, "/v1/generations", s.getGenerations)
+	route(http.MethodGet, "/v1/card", s.getCard)
+	route(http.MethodGet, "/v1/changes/{change}", s.getChange)
+	route(http.MethodPost, "/v1/changes", s.postRecord)
 	route(http.MethodGet, "/v1/status", s.getStatus)
 	route(http.MethodGet, "/v1/recent", s.getRecent)
 	// These hold no data, and the page has to load before it can ask for the token.

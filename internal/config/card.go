@@ -6,6 +6,8 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/mibft/mib/internal/charter"
@@ -53,16 +55,20 @@ func AuthorityPEM(card *charter.Card) string {
 	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: []byte(card.Authority)}))
 }
 
-// LoadCard reads and checks a card.toml.
+// LoadCard reads and checks a card.toml, given its path or its folder's.
 func LoadCard(path string) (charter.Card, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, CardFile)
+	}
 	data, err := readFile(path, "give the path of a "+CardFile+" that mib keygen wrote")
 	if err != nil {
 		return charter.Card{}, err
 	}
-	return parseCard(path, data)
+	return ParseCard(path, data)
 }
 
-func parseCard(name string, data []byte) (charter.Card, error) {
+// ParseCard checks the contents of a card.toml. The name is for errors.
+func ParseCard(name string, data []byte) (charter.Card, error) {
 	var file struct {
 		Version int `toml:"version"`
 		cardFields

@@ -29,9 +29,6 @@ func Genesis(out string, paths []string, o Options) (*config.Cluster, error) {
 	}
 	cards := make([]charter.Card, len(paths))
 	for i, path := range paths {
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			path = filepath.Join(path, config.CardFile)
-		}
 		if cards[i], err = config.LoadCard(path); err != nil {
 			return nil, err
 		}

@@ -22,6 +22,7 @@ func (s *subject) connect(ctx context.Context, o Options) (err error) {
 	if s.config, err = config.LoadCluster(o.ClusterFile); err != nil {
 		return err
 	}
+	s.config = s.config.Newest()
 	tokens, err := s.config.LoadTokens(o.ClusterFile)
 	if err != nil {
 		return err

@@ -32,6 +32,9 @@ type Options struct {
 	// Prefix, if set, gives the command that a replica runs under, such as
 	// "taskset -c 0". It must exec its arguments, so that signals arrive.
 	Prefix func(replica int) []string
+	// Places, if set, stands in for cluster.toml. Its N and Members are enough for
+	// replicas that are to join a cluster in another folder.
+	Places *config.Cluster
 	// Prepare, if set, may edit a replica's folder once it is written.
 	Prepare func(replica int, dir string) error
 }
@@ -75,9 +78,12 @@ func Open(o Options) (*Cluster, error) {
 	if o.Binary == "" {
 		return nil, errNoBinary
 	}
-	cfg, err := config.LoadCluster(filepath.Join(o.Setup.Dir, config.ClusterFile))
-	if err != nil {
-		return nil, err
+	cfg := o.Places
+	if cfg == nil {
+		var err error
+		if cfg, err = config.LoadCluster(filepath.Join(o.Setup.Dir, config.ClusterFile)); err != nil {
+			return nil, err
+		}
 	}
 	c := &Cluster{
 		Config:    cfg,
