@@ -39,6 +39,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawSnapshots()
 	d.Compress = d.oneIn(8)
 	d.drawSkipping()
+	d.drawDamage()
 	return d.Scenario, nil
 }
 

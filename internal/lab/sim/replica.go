@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -29,6 +30,7 @@ type replica struct {
 	downUntil    time.Duration
 	image        image // what a crash rolls its disk back to
 	skipped      bool  // it has begun a checkpoint, in any life
+	rot          rot
 	process
 }
 
@@ -107,6 +109,7 @@ func (r *replica) recover() error {
 		return err
 	}
 	r.setTime()
+	r.reportDamage()
 	for _, record := range r.disk.replay() {
 		// The real ledger lends a record only for the call.
 		lent := wire.CopyBuffer(record.data)
@@ -127,11 +130,11 @@ func (r *replica) config() (cfg core.Config, err error) {
 	end := w.log.blocks[r.disk.durable.height].header.End()
 	first := max(end-min(end, uint64(w.DuplicateWindow)), r.disk.durable.firstID)
 	r.window.Reset(first)
-	r.window.Append(w.log.ids[first:end])
+	r.loadWindow(first)
 	cfg = core.Config{
 		Params: w.Params, Self: r.id, Batch: w.MaxBatch, Depth: w.Depth, FetchBytes: w.FetchBytes, UnvouchedBytes: w.unvouchedBytes(), NoHandOver: w.NoHandOver,
 		Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
-		Network: r, Disk: &r.disk, Host: r,
+		Network: r, Disk: rottingDisk{&r.disk}, Host: r,
 		PreferBlocks: w.PreferBlocks.Has(r.id) || w.Archives.Has(r.id) || w.Snapshots.Runs.Has(r.id), Rejoin: r.has(LostDisk),
 	}
 	if cfg.Snapshots, err = r.app.open(r); err != nil {
@@ -297,9 +300,9 @@ func (r *replica) Observe(stage core.Stage, spent time.Duration) {
 	}
 }
 
-// Warn implements core.Host. Only pruning can make a read of this disk fail.
+// Warn implements core.Host. Only pruning and damage can make a read of this disk fail.
 func (r *replica) Warn(err error) {
-	if r.w.Retain == 0 {
+	if r.w.Retain == 0 && !errors.Is(err, errDamaged) {
 		r.w.fail("catch-up", "replica %d: %v", r.id, err)
 	}
 }

@@ -33,6 +33,8 @@ type Counts struct {
 	DuplicateBytes   uint64 `json:"duplicate_bytes"`
 	SavedBytes       uint64 `json:"saved_bytes"` // by compression
 	FetchedBlocks    uint64 `json:"fetched_blocks"`
+	Repairs          uint64 `json:"repairs"`
+	WindowGaps       uint64 `json:"window_gaps"` // damaged ID lists met at a start
 
 	Checkpoints uint64 `json:"checkpoints"`
 	Rollbacks   uint64 `json:"rollbacks"` // that their victims reported
@@ -56,7 +58,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
-		&c.Checkpoints, &c.Rollbacks, &c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
+		&c.Checkpoints, &c.Rollbacks, &c.Repairs, &c.WindowGaps, &c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
 		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }

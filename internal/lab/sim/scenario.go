@@ -35,6 +35,7 @@ type Scenario struct {
 
 	Adversaries []Adversary
 	Faults      []Fault
+	Damage      []Damage
 	Requests    []Request
 }
 
@@ -97,6 +98,9 @@ func (s *Scenario) healedAt() (at time.Duration) {
 	for _, f := range s.Faults {
 		at = max(at, f.At+f.Aim+f.For)
 	}
+	for _, hit := range s.Damage {
+		at = max(at, hit.At)
+	}
 	for _, a := range s.Adversaries {
 		for _, tick := range a.Ticks {
 			at = max(at, tick)
@@ -130,6 +134,9 @@ func (s *Scenario) Describe() string {
 	}
 	for _, f := range s.Faults {
 		text += fmt.Sprintf("\n  at %v: %s of %v for %v", f.At, f.Kind, members(f.Replicas), f.For)
+	}
+	for _, hit := range s.Damage {
+		text += fmt.Sprintf("\n  at %v: damage to the last %d blocks of replica %d (IDs too: %t)", hit.At, hit.Blocks, hit.Replica, hit.IDs)
 	}
 	return text
 }

@@ -115,7 +115,7 @@ func (d *disk) install(b *block.Block) {
 // must refuse. Only a skip can leave one out.
 func (r *replica) checkWindow(m *wire.Message) {
 	w, next := r.w, r.window.Next()
-	if !r.skipped || r.wholeAt == next {
+	if !r.skipped || r.wholeAt == next || len(r.rot.gaps) > 0 && !r.core.WindowWhole() {
 		return
 	}
 	r.wholeAt = next

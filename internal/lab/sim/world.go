@@ -158,9 +158,11 @@ func (w *world) play() {
 			w.at(at, w.replicas[a.Replica].tick)
 		}
 	}
+	w.scheduleDamage()
 	w.runUntil(w.healed, func() bool { return false })
 	w.settle()
 	w.settleApplications()
+	w.awaitRepairs()
 }
 
 // runUntil fires events up to a time, and reports whether done came first.
