@@ -11,8 +11,8 @@ import (
 type Signers struct {
 	N, F   int
 	Verify block.VerifyFunc
-	// Across, if set, takes their place in a ledger that has generations. It checks
-	// those, which are not to be trusted, and returns who certifies at each height.
+	// Across, if set, takes their place. It checks the ledger's generations, which
+	// are not to be trusted, and returns who certifies at each height.
 	Across func(generations [][]byte) (CertifyFunc, error)
 }
 
@@ -25,7 +25,7 @@ func (l *Ledger) AuditAcross(s *Signers, progress func(height, of uint64)) (Repo
 	if err != nil {
 		return Report{}, err
 	}
-	if len(m.Generations) == 0 || s.Across == nil {
+	if s.Across == nil {
 		return l.Audit(s.N, s.F, s.Verify, progress)
 	}
 	certify, err := s.Across(m.Generations)

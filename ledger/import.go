@@ -15,16 +15,17 @@ const (
 )
 
 // Import is Create for a ledger that holds the given certified blocks, all stable,
-// and an empty journal. If the first is not block 1, the ledger starts there as if
+// generations as in Update, and an empty journal. It is not Tracked.
+// If the first is not block 1, the ledger starts there as if
 // pruned. As for Apply, roots and signatures are the caller's to verify. An Import
 // that fails or is cut short leaves no ledger.
-func Import(dir string, o Options, blocks iter.Seq2[*block.Block, error]) error {
+func Import(dir string, o Options, generations [][]byte, blocks iter.Seq2[*block.Block, error]) error {
 	return createWith(dir, o, func(l *Ledger) error {
 		draft := l.path(importDir)
 		if err := l.fail(l.guard.RemoveAll(draft)); err != nil {
 			return err
 		}
-		if err := fill(draft, o, blocks); err != nil {
+		if err := fill(draft, o, generations, blocks); err != nil {
 			return errors.Join(err, l.options.FS.RemoveAll(draft))
 		}
 		l.guard.Fail(l.guard.RemoveAll(l.path(damagedFile)))
@@ -35,7 +36,7 @@ func Import(dir string, o Options, blocks iter.Seq2[*block.Block, error]) error 
 	})
 }
 
-func fill(dir string, o Options, blocks iter.Seq2[*block.Block, error]) (err error) {
+func fill(dir string, o Options, generations [][]byte, blocks iter.Seq2[*block.Block, error]) (err error) {
 	if err := Create(dir, o); err != nil {
 		return err
 	}
@@ -72,5 +73,13 @@ func fill(dir string, o Options, blocks iter.Seq2[*block.Block, error]) (err err
 			group.Blocks, size = nil, 0
 		}
 	}
-	return l.Apply(group)
+	group.Generations = generations
+	if err := l.Apply(group); err != nil {
+		return err
+	}
+	// Nobody has read these blocks for changes of members.
+	b := l.newBatch()
+	defer b.close()
+	b.delete(keyTracked)
+	return l.commit(b, true)
 }

@@ -72,7 +72,8 @@ func runBackup(cmd *cobra.Command, flags *clientFlags, o backup.Options) (err er
 }
 
 func describeBackup(m backup.Manifest) string {
-	return fmt.Sprintf("%d transactions from index %d, height %d, head %x", m.Committed-m.FirstIndex, m.FirstIndex, m.Height, m.HeadHash[:])
+	return fmt.Sprintf("%d transactions from index %d, height %d, generation %d, head %x",
+		m.Committed-m.FirstIndex, m.FirstIndex, m.Height, m.Generation, m.HeadHash[:])
 }
 
 // verifyBackup trusts the keys in a cluster.toml: the backup's own, unless another is named.

@@ -60,7 +60,7 @@ func runRestore(cmd *cobra.Command, from, dir string, asJSON bool) error {
 		Replica int `json:"replica"`
 		backup.Manifest
 	}{r.Index, m}, func() {
-		p.printf("Restored replica %d: %s\n", r.Index, describeBackup(m))
+		p.printf("Restored %s: %s\n", replicaName(r.Index), describeBackup(m))
 		p.printf("If every disk was lost, restore all the others from this backup first. Then: mib run --dir %s\n", shellWord(dir))
 	})
 }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/lineage"
 	"github.com/mibft/mib/ledger"
-	"github.com/mibft/mib/ledger/block"
 )
 
 // auditMemory is small because an audit reads each block once.
@@ -24,10 +24,19 @@ type auditReport struct {
 	Certified  uint64      `json:"certified"`
 	Committed  uint64      `json:"committed"`
 	FirstIndex uint64      `json:"first_index"`
-	Checked    uint64      `json:"checked"` // transactions hashed
+	Checked    uint64      `json:"checked"`    // transactions hashed
+	Generation int         `json:"generation"` // the newest that the ledger stores
 	// The blocks above Certified, for which only this folder vouches.
 	Uncertified    uint64 `json:"uncertified"`
 	UncertifiedTxs uint64 `json:"uncertified_transactions"`
+}
+
+// replicaName allows for a member that has no number in generation 0.
+func replicaName(index int) string {
+	if index < 0 {
+		return "this member"
+	}
+	return fmt.Sprint("replica ", index)
 }
 
 func (r *auditReport) print(p printer) {
@@ -35,8 +44,8 @@ func (r *auditReport) print(p printer) {
 	if r.Uncertified > 0 {
 		verdict = "has an uncertified tail"
 	}
-	p.printf("The ledger of replica %d %s: %d transactions (retained from index %d), height %d (certified to %d), head %s\n",
-		r.Replica, verdict, r.Committed, r.FirstIndex, r.Height, r.Certified, r.HeadHash)
+	p.printf("The ledger of %s %s: %d transactions (retained from index %d), height %d (certified to %d), head %s\n",
+		replicaName(r.Replica), verdict, r.Committed, r.FirstIndex, r.Height, r.Certified, r.HeadHash)
 	if r.Uncertified > 0 {
 		p.printf("Nothing proves blocks %d to %d, with %d transactions from index %d. A replica that stops while it commits leaves such "+
 			"a tail, and so does a forger. The blocks before it passed every check.\n",
@@ -102,7 +111,11 @@ func audit(cmd *cobra.Command, dir string) (report auditReport, err error) {
 	state := l.State()
 	var checked atomic.Uint64
 	defer showProgress(cmd, func() string { return fmt.Sprintf("checked up to block %d of %d", checked.Load(), state.Head.Height) })()
-	found, err := l.Audit(c.N, c.F, block.Ed25519(c.Keys.Signing), func(height, _ uint64) { checked.Store(height) })
+	found, err := l.AuditAcross(lineage.Signers(c.Chain()), func(height, _ uint64) { checked.Store(height) })
+	if err != nil {
+		return report, err
+	}
+	members, err := l.Membership()
 	if err != nil {
 		return report, err
 	}
@@ -117,6 +130,7 @@ func audit(cmd *cobra.Command, dir string) (report auditReport, err error) {
 	return auditReport{
 		Replica: r.Index, Height: state.Head.Height, HeadHash: state.Head.Hash(),
 		Certified: state.Certified, Committed: state.Head.End(), FirstIndex: state.FirstIndex, Checked: found.Transactions,
+		Generation:  len(members.Generations),
 		Uncertified: state.Head.Height - state.Certified, UncertifiedTxs: state.Head.End() - certifiedEnd,
 	}, nil
 }

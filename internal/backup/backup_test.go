@@ -44,30 +44,45 @@ func wantError(t *testing.T, err error, phrase string) {
 type chain struct {
 	*config.Cluster
 	replicas []*config.Replica
-	blocks   []*block.Block // by height
+	signers  []ed25519.PrivateKey // of the present generation
+	blocks   []*block.Block       // by height
 }
 
 func newChain(t *testing.T, height int) *chain {
 	dir := t.TempDir()
 	c := &chain{Cluster: must(setup.Init(setup.Options{Dir: dir, Protocol: "beat", N: 4, Overlap: 1, MaxBatchTxs: 2, DuplicateWindow: 9}))}
-	for i := range c.F + 1 {
+	for i := range c.N {
 		c.replicas = append(c.replicas, must(config.LoadReplica(setup.ReplicaDir(dir, i))))
+		c.signers = append(c.signers, c.replicas[i].Secret.Signing)
 	}
 	c.blocks = []*block.Block{{Header: block.Genesis(c.ID)}}
 	for i := 1; i <= height; i++ {
-		var body []byte
+		var txs [][]byte
 		for k := range i % 3 {
-			body = block.AppendTx(body, fmt.Appendf(nil, "transaction %d of block %d", k, i))
+			txs = append(txs, fmt.Appendf(nil, "transaction %d of block %d", k, i))
 		}
-		parent, b := &c.blocks[i-1].Header, &block.Block{Body: [][]byte{body}, IDs: block.AppendIDs(nil, body)}
-		b.Header = block.Header{Height: uint64(i), FirstIndex: parent.End(), Count: uint32(i % 3), Parent: parent.Hash(), TxRoot: merkle.Root(b.IDs)}
-		for _, r := range c.replicas {
-			signature := ed25519.Sign(r.Secret.Signing, block.SigningMessage(c.ID, b.Header.Height, b.Header.Hash()))
-			b.Certificate = append(b.Certificate, block.Signature{Replica: r.Index, Bytes: [64]byte(signature)})
-		}
-		c.blocks = append(c.blocks, b)
+		c.add(txs...)
 	}
 	return c
+}
+
+func (c *chain) add(txs ...[]byte) *block.Block {
+	var body []byte
+	for _, tx := range txs {
+		body = block.AppendTx(body, tx)
+	}
+	parent, b := &c.blocks[len(c.blocks)-1].Header, &block.Block{Body: [][]byte{body}, IDs: block.AppendIDs(nil, body)}
+	b.Header = block.Header{Height: parent.Height + 1, FirstIndex: parent.End(), Count: uint32(len(txs)), Parent: parent.Hash(), TxRoot: merkle.Root(b.IDs)}
+	b.Certificate = c.sign(block.SigningMessage(c.ID, b.Header.Height, b.Header.Hash()), c.F+1)
+	c.blocks = append(c.blocks, b)
+	return b
+}
+
+func (c *chain) sign(message []byte, signers int) (signatures block.Certificate) {
+	for i, secret := range c.signers[:signers] {
+		signatures = append(signatures, block.Signature{Replica: i, Bytes: [64]byte(ed25519.Sign(secret, message))})
+	}
+	return signatures
 }
 
 // write adds blocks, three to a file, and saves those up to a height.
@@ -75,7 +90,7 @@ func (c *chain) write(dir string, first, saved, last int) {
 	w := must(openWriter(dir, c.Cluster))
 	w.fileSize = 700
 	for height := first; height <= last; height++ {
-		if must(0, w.add(c.blocks[height])); height == saved {
+		if must(0, w.add(c.blocks[height], 0)); height == saved {
 			must(w.save())
 		}
 	}
@@ -95,6 +110,9 @@ func TestFormat1StillOpens(t *testing.T) {
 	var last string
 	must(0, l.Scan(0, 100, func(_, _ uint64, _ *block.ID, tx []byte) error { last = string(tx); return nil }))
 	report := must(l.Audit(r.Cluster.N, r.Cluster.F, block.Ed25519(r.Cluster.Keys.Signing), nil))
+	if must(l.Membership()).Tracked {
+		t.Error("the ledger claims to know the changes of members in restored blocks")
+	}
 	if state := l.State(); report.Transactions != 7 || state.Certified != 7 || state.Stable != 7 || last != "transaction 0 of block 7" {
 		t.Errorf("%+v, %+v, %q", report, state, last)
 	}
@@ -196,7 +214,7 @@ func FuzzReadRecord(f *testing.F) {
 		if !bytes.Equal(append(recordHead(b), b.Body[0]...), data[:recordSize(b)]) {
 			t.Fatal("the record does not encode back")
 		}
-		if verifyRecord(cluster, b) == nil && len(b.IDs) != int(b.Header.Count) {
+		if verifyRecord(cluster.Chain(), b) == nil && len(b.IDs) != int(b.Header.Count) {
 			t.Fatal("a block with too few transactions passed")
 		}
 	})

@@ -52,6 +52,7 @@ type Manifest struct {
 	Height      uint64     `json:"height"`
 	Committed   uint64     `json:"committed"` // the log's length after that block
 	HeadHash    types.Hash `json:"head_hash"`
+	Generation  uint64     `json:"generation,omitempty"` // the newest that it holds
 }
 
 // extend moves the manifest past a block, if that is the next.
@@ -90,15 +91,11 @@ func parseManifest(data []byte) (m Manifest, err error) {
 // error wraps fs.ErrNotExist if there is no backup in dir.
 func ReadManifest(dir string) (Manifest, error) {
 	path := filepath.Join(dir, manifestFile)
-	file, err := os.Open(path)
+	data, err := readStart(path, maxManifestSize)
 	if errors.Is(err, fs.ErrNotExist) {
 		return Manifest{}, fmt.Errorf("no backup in %s (%w): give a folder that mib backup wrote", dir, err)
 	}
 	if err != nil {
-		return Manifest{}, err
-	}
-	data, err := io.ReadAll(io.LimitReader(file, maxManifestSize))
-	if err := errors.Join(err, file.Close()); err != nil {
 		return Manifest{}, err
 	}
 	m, err := parseManifest(data)
@@ -106,6 +103,16 @@ func ReadManifest(dir string) (Manifest, error) {
 		err = damaged(path, err)
 	}
 	return m, err
+}
+
+// readStart returns up to limit bytes of a file.
+func readStart(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(io.LimitReader(file, limit))
+	return data, errors.Join(err, file.Close())
 }
 
 func (m *Manifest) checkCluster(dir string, cluster block.Hash) error {

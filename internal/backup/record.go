@@ -7,7 +7,7 @@ import (
 	"io"
 
 	"github.com/mibft/mib/crypto/merkle"
-	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -74,9 +74,12 @@ func readExactly(r io.Reader, size int) ([]byte, error) {
 }
 
 // verifyRecord checks the certificate and the body, and fills in the IDs.
-func verifyRecord(c *config.Cluster, b *block.Block) error {
-	if err := b.Certificate.Verify(c.ID, &b.Header, c.N, c.F, block.Ed25519(c.Keys.Signing)); err != nil {
+func verifyRecord(chain membership.Chain, b *block.Block) error {
+	if err := chain.Certifies(&b.Header, b.Certificate); err != nil {
 		return err
+	}
+	if next := chain.At(b.Header.Height + 1); next.First == b.Header.Height+1 && next.Succession.Block != b.Header.Hash() {
+		return fmt.Errorf("it is not the block with which generation %d took over", next.Number)
 	}
 	count, err := block.CountTxs(b.Body[0], int(b.Header.Count))
 	if err != nil {

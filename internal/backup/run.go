@@ -11,6 +11,8 @@ import (
 
 	"github.com/mibft/mib/client"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/core/membership"
+	"github.com/mibft/mib/internal/lineage"
 )
 
 // saveInterval bounds the work that a kill or a power cut undoes.
@@ -45,11 +47,14 @@ func Run(ctx context.Context, o Options) (r Result, err error) {
 		return r, err
 	}
 	before := w.saved
-	stopSaving := saveEvery(w, saveInterval)
+	c := copier{Options: o, writer: w, chain: o.Cluster.Chain()}
+	stopSaving := c.saveEvery(ctx, saveInterval)
 	if r.ClusterLength, err = o.Client.Length(ctx); err == nil {
-		err = o.copy(ctx, w, before, r.ClusterLength)
+		err = c.copy(ctx, before, r.ClusterLength)
 	}
-	stopSaving()
+	if stopSaving(); err == nil {
+		_, err = c.reach(ctx, w.nextHeight())
+	}
 	if ctx.Err() != nil && o.Follow {
 		err = nil
 	}
@@ -62,23 +67,50 @@ func Run(ctx context.Context, o Options) (r Result, err error) {
 	return r, cmp.Or(saveErr, err, w.close())
 }
 
-func saveEvery(w *writer, interval time.Duration) (stop func()) {
-	done := make(chan struct{})
+// A copier is one run.
+type copier struct {
+	Options
+	writer *writer
+
+	mu    sync.Mutex
+	chain membership.Chain // follows the client's
+}
+
+// saveEvery also fetches a generation that has yet to make a block.
+func (c *copier) saveEvery(ctx context.Context, interval time.Duration) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
 	var saving sync.WaitGroup
 	saving.Go(func() {
 		for tick := time.Tick(interval); ; {
 			select {
-			case <-done:
+			case <-ctx.Done():
 				return
 			case <-tick:
-				_, _ = w.save() // the next add reports a failure
+				// The next block meets a failure of either again, and reports it.
+				_, _ = c.writer.save()
+				_, _ = c.reach(ctx, c.writer.nextHeight())
 			}
 		}
 	})
-	return func() { close(done); saving.Wait() }
+	return func() { cancel(); saving.Wait() }
 }
 
-func (o *Options) copy(ctx context.Context, w *writer, held Manifest, length uint64) error {
+// reach adds the generations up to that of a height, and returns its number.
+func (c *copier) reach(ctx context.Context, height uint64) (generation uint64, err error) {
+	c.mu.Lock()
+	if known := c.Client.Cluster(); known.Generation() > c.chain.Latest().Number {
+		c.chain, err = lineage.Join(c.chain, known.Generations())
+	}
+	g := c.chain.At(height)
+	c.mu.Unlock()
+	if err != nil {
+		return 0, err
+	}
+	return g.Number, c.writer.addGenerations(g, func(number uint64) ([]byte, error) { return c.Client.FullGeneration(ctx, number) })
+}
+
+func (c *copier) copy(ctx context.Context, held Manifest, length uint64) error {
+	o := &c.Options
 	blocks := o.Client.Blocks
 	if o.Follow {
 		blocks = o.Client.FollowBlocks
@@ -90,7 +122,11 @@ func (o *Options) copy(ctx context.Context, w *writer, held Manifest, length uin
 			if failure = err; err != nil {
 				break
 			}
-			if err := w.add(b); err != nil {
+			generation, err := c.reach(ctx, b.Header.Height)
+			if err == nil {
+				err = c.writer.add(b, generation)
+			}
+			if err != nil {
 				return err
 			}
 			held.Height, next = b.Header.Height, position{b.Header.Height + 1, b.Header.End()}

@@ -27,6 +27,9 @@ type writer struct {
 	fileSize int64
 	lock     io.Closer
 
+	fetching    sync.Mutex // comes before mu
+	generations uint64     // those that have a file
+
 	mu           sync.Mutex
 	added, saved Manifest
 	file         *os.File // nil until there is a block for it
@@ -47,12 +50,11 @@ func openWriter(dir string, cluster *config.Cluster) (w *writer, err error) {
 	if w.lock, err = vfs.Default.Lock(filepath.Join(dir, lockFile)); err != nil {
 		return nil, fmt.Errorf("cannot lock %s (%w): check that it is writable, and that no other mib backup runs on it", dir, err)
 	}
-	w.saved, err = readManifestOf(dir, cluster)
-	if errors.Is(err, fs.ErrNotExist) {
-		w.saved = Manifest{Format: formatVersion, Cluster: cluster.ID}
-		err = cmp.Or(replaceFile(dir, manifestFile, w.saved.encode()), syncDir(filepath.Dir(filepath.Clean(dir))))
+	if _, err = os.Stat(filepath.Join(dir, manifestFile)); errors.Is(err, fs.ErrNotExist) {
+		empty := Manifest{Format: formatVersion, Cluster: cluster.ID}
+		err = cmp.Or(replaceFile(dir, manifestFile, empty.encode()), syncDir(filepath.Dir(filepath.Clean(dir))))
 	}
-	if w.added = w.saved; err == nil {
+	if err == nil {
 		err = w.resume(cluster)
 	}
 	if err == nil {
@@ -81,6 +83,11 @@ func refuseStrangers(dir string) error {
 // resume verifies the last file, and only then drops what an interrupted run wrote
 // beyond the manifest.
 func (w *writer) resume(cluster *config.Cluster) error {
+	held, err := open(w.dir, cluster)
+	if err != nil {
+		return err
+	}
+	w.saved, w.added, w.generations = held.Manifest, held.Manifest, held.Generation
 	firsts, err := listFiles(w.dir)
 	if err != nil {
 		return err
@@ -91,7 +98,7 @@ func (w *writer) resume(cluster *config.Cluster) error {
 		if counted > 0 {
 			last = firsts[counted-1]
 		}
-		if err := w.reopen(cluster, last); err != nil {
+		if err := w.reopen(&held, last); err != nil {
 			return err
 		}
 	}
@@ -101,9 +108,9 @@ func (w *writer) resume(cluster *config.Cluster) error {
 	return err
 }
 
-func (w *writer) reopen(cluster *config.Cluster, first uint64) (err error) {
+func (w *writer) reopen(held *folder, first uint64) (err error) {
 	read, path := Manifest{Cluster: w.saved.Cluster}, blocksPath(w.dir, first)
-	for b, err := range readFile(w.dir, cluster, first, w.saved.Height, &read) {
+	for b, err := range held.readFile(first, &read) {
 		if err != nil {
 			return err
 		}
@@ -119,11 +126,13 @@ func (w *writer) reopen(cluster *config.Cluster, first uint64) (err error) {
 	return w.file.Truncate(w.size)
 }
 
-// add appends a verified block. It counts once save has returned.
-func (w *writer) add(b *block.Block) error {
+// add appends a verified block, whose generation has been added. It counts once
+// save has returned.
+func (w *writer) add(b *block.Block, generation uint64) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	next := w.added
+	next.Generation = max(next.Generation, generation)
 	if err := next.extend(&b.Header); err != nil {
 		return fmt.Errorf("the cluster's %w in %s, so the cluster has been restored from an older backup: "+
 			"keep this folder, which proves the lost transactions, and back up to a new one", err, w.dir)
@@ -175,6 +184,13 @@ func (w *writer) fail(err error) {
 	if err != nil && w.err == nil {
 		w.err = fmt.Errorf("cannot write the backup (%w); it is whole up to block %d: make room or check the disk, and run again", err, w.saved.Height)
 	}
+}
+
+// nextHeight is that of the block after the added ones.
+func (w *writer) nextHeight() uint64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.added.Height + 1
 }
 
 // close does not save.
