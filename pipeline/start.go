@@ -8,8 +8,8 @@ import (
 
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/internal/lineage"
 	"github.com/mibft/mib/ledger"
-	"github.com/mibft/mib/ledger/block"
 )
 
 // Start opens the ledger, restores the open epochs and joins the cluster. It
@@ -56,7 +56,7 @@ func openLedger(c Config, b budget, fresh bool) (*ledger.Ledger, error) {
 		Cluster: r.Cluster.ID, Replica: r.Index, Adopt: c.Rejoin, Logger: c.Logger,
 		MemoryBytes: b.ledger, RetainBytes: int64(r.RetainMB) * megabyte, DuplicateWindow: uint64(r.Cluster.DuplicateWindow),
 		Overlap: uint64(r.Cluster.Overlap),
-		Signers: &ledger.Signers{N: r.Cluster.N, F: r.Cluster.F, Verify: block.Ed25519(r.Cluster.Keys.Signing)},
+		Signers: lineage.Signers(r.Cluster.Chain()),
 	}
 	identities, err := r.Identities()
 	if err != nil {
