@@ -51,6 +51,7 @@ func BenchmarkTransportStream(b *testing.B) {
 		{"100ms", &delaynet.Link{Delay: oneWay}, 2 * time.Second},
 		{"100ms_100Mbit", &delaynet.Link{Delay: oneWay, BytesPerSecond: 100e6 / 8}, 2 * time.Second},
 		{"100ms_0.01%loss", &delaynet.Link{Delay: oneWay, Loss: 0.0001}, 2 * time.Second},
+		{"100ms_100Mbit_0.1%loss", &delaynet.Link{Delay: oneWay, BytesPerSecond: 100e6 / 8, Loss: 0.001}, 12 * time.Second},
 	} {
 		b.Run(test.name, func(b *testing.B) {
 			const size = 250_000
@@ -117,7 +118,7 @@ func startTransports(b *testing.B, n int, link *delaynet.Link) []*transportEnd {
 		return ed25519.NewKeyFromSeed(bytes.Repeat([]byte{byte(i)}, ed25519.SeedSize))
 	}
 	ends := make([]*transportEnd, n)
-	for i := n - 1; i >= 0; i-- { // the lower index dials first, and should find its peer
+	for i := n - 1; i >= 0; i-- { // the later to start dials first
 		c := quic.Config{Self: i, Key: key(i), Listen: addresses[i], MaxFrame: [wire.LaneCount]int{1 << 20, 1 << 20, 1 << 20}}
 		for j, address := range view(i) {
 			c.Peers = append(c.Peers, quic.Peer{Address: address, Key: key(j).Public().(ed25519.PublicKey)})

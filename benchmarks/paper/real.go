@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/internal/config"
@@ -19,10 +17,10 @@ const defaultMemoryBlockTxs = 40_000
 // runReal measures replica processes through their client API.
 func runReal(ctx context.Context, binary string, p point) (_ outcome, err error) {
 	o := benchOptions(binary, p)
-	relays := relays{setting: p.setting}
+	relays := bench.Relays{Link: p.link}
 	if p.Network == wan {
-		o.Prepare = relays.reroute
-		defer func() { err = errors.Join(err, relays.close()) }()
+		o.Prepare = relays.Reroute
+		defer func() { err = errors.Join(err, relays.Close()) }()
 	}
 	if p.Cores > 0 {
 		unpin, pinErr := pin(p.Cores)
@@ -42,7 +40,7 @@ func runReal(ctx context.Context, binary string, p point) (_ outcome, err error)
 	}
 	return outcome{
 		Seconds: r.Seconds, TxPerSec: r.TxPerSec, P50MS: r.LatencyP50MS, P99MS: r.LatencyP99MS, BytesPerTx: r.BytesSentPerTx,
-		CPUMicrosPerTx: *r.CPUMicrosPerTx, OneStepRatio: r.OneStepRatio, PeakRSSMB: *r.PeakRSSMB, DroppedFraction: relays.dropped(),
+		CPUMicrosPerTx: *r.CPUMicrosPerTx, OneStepRatio: r.OneStepRatio, PeakRSSMB: *r.PeakRSSMB, DroppedFraction: relays.Dropped(),
 	}, nil
 }
 
@@ -66,59 +64,9 @@ func benchOptions(binary string, p point) bench.Options {
 	return o
 }
 
-// relays put the simulator's WAN between real replicas. A relay limits one pair,
-// so each peer gets an equal part of a replica's bandwidth.
-type relays struct {
-	setting
-	network *delaynet.Network // nil until the cluster has its ports
-}
-
-// reroute gives a replica a cluster.toml in which its peers are the relays.
-func (r *relays) reroute(replica int, dir string) error {
-	path := filepath.Join(dir, config.ClusterFile)
-	cluster, err := config.LoadCluster(path)
-	if err != nil {
-		return err
-	}
-	if r.network == nil {
-		var addresses []string
-		for _, member := range cluster.Members {
-			addresses = append(addresses, member.Address)
-		}
-		if r.network, err = delaynet.New(addresses, r.link, 1); err != nil {
-			return err
-		}
-	}
-	for i, address := range r.network.Addresses(replica) {
-		cluster.Members[i].Address = address
-	}
-	return os.WriteFile(path, cluster.TOML(), 0o644)
-}
-
-func (r *relays) link(from, to int) delaynet.Link {
-	trips := r.profile().RoundTrips
-	return delaynet.Link{Delay: trips[from%len(trips)][to%len(trips)] / 2, BytesPerSecond: int64(r.bytesPerSec()) / int64(r.N-1)}
-}
-
-func (r *relays) dropped() float64 {
-	if r.network == nil {
-		return 0
-	}
-	var dropped, all uint64
-	for from := range r.N {
-		for to := range r.N {
-			if from != to {
-				stats := r.network.Stats(from, to)
-				dropped, all = dropped+stats.Dropped, all+stats.Dropped+stats.Forwarded
-			}
-		}
-	}
-	return float64(dropped) / float64(max(all, 1))
-}
-
-func (r *relays) close() error {
-	if r.network == nil {
-		return nil
-	}
-	return r.network.Close()
+// link is the simulator's WAN. A relay limits one pair, so each peer gets an equal
+// part of a replica's bandwidth.
+func (s setting) link(from, to int) delaynet.Link {
+	trips := s.profile().RoundTrips
+	return delaynet.Link{Delay: trips[from%len(trips)][to%len(trips)] / 2, BytesPerSecond: int64(s.bytesPerSec()) / int64(s.N-1)}
 }
