@@ -28,7 +28,8 @@ type settings struct {
 	rounds           int
 	warmup, duration time.Duration
 	batch            int
-	dir, csv, only   string
+	dir, csv, plot   string
+	rows, only       string
 }
 
 func main() {
@@ -40,7 +41,9 @@ func main() {
 	flag.IntVar(&s.batch, "batch", 0, "as in mib bench")
 	flag.StringVar(&s.dir, "dir", "", "where to make temporary folders, and so which disk to measure")
 	flag.StringVar(&s.csv, "csv", "", "write every measurement to this CSV file")
-	flag.StringVar(&s.only, "only", "", "run the scenarios whose name matches this regular expression")
+	flag.StringVar(&s.plot, "plot", "", "plot the throughput over time on the long links to this SVG file")
+	flag.StringVar(&s.rows, "rows", "", "the rows or groups to run, with commas between; by default all of "+rowNames())
+	flag.StringVar(&s.only, "only", "", "of those rows, run the scenarios whose name matches this regular expression")
 	asPeer := flag.Bool(peerFlag, false, "measure one peer, as described in JSON on standard input")
 	flag.Parse()
 
@@ -72,7 +75,11 @@ func (s *settings) choose() ([]scenario, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--only: %w", err)
 	}
-	chosen := slices.DeleteFunc(slices.Clone(scenarios), func(c scenario) bool { return !only.MatchString(c.name) })
+	chosen, err := scenariosOf(s.rows)
+	if err != nil {
+		return nil, err
+	}
+	chosen = slices.DeleteFunc(chosen, func(c scenario) bool { return !only.MatchString(c.name) })
 	if len(chosen) == 0 {
 		return nil, fmt.Errorf("--only %q matches no scenario: try floor, mib, smartbft or cometbft", s.only)
 	}
@@ -85,18 +92,18 @@ func (s *settings) choose() ([]scenario, error) {
 }
 
 // compare runs every scenario once a round, so that a machine that drifts
-// affects all alike. What was measured before a failure is still reported.
+// affects all alike. A run that fails is named at the end, and the others go on.
 func compare(ctx context.Context, s settings) error {
 	chosen, err := s.choose()
 	if err != nil {
 		return err
 	}
 	r := report{settings: s, scenarios: chosen, samples: map[string][]sample{}}
-	if err := r.saveCSV(); err != nil {
+	if err := r.save(); err != nil {
 		return err
 	}
-	for step := 0; step < s.rounds*len(chosen) && err == nil; step++ {
-		err = r.measure(ctx, chosen[step%len(chosen)])
+	for step := 0; step < s.rounds*len(chosen) && ctx.Err() == nil; step++ {
+		err = errors.Join(err, r.measure(ctx, chosen[step%len(chosen)]))
 	}
 	if len(r.samples) > 0 {
 		fmt.Print(r.markdown())
@@ -120,15 +127,17 @@ func (r *report) measure(ctx context.Context, c scenario) error {
 	syscall.Sync() // so that the next run does not pay for this one's files
 	r.samples[c.name] = append(r.samples[c.name], result)
 	fmt.Fprintf(os.Stderr, "round %d of %d  %-24s %7.0f tx/s %8.1f ms\n", len(r.samples[c.name]), r.rounds, c.name, result.TxPerSec, result.P50MS)
-	return errors.Join(cleaning, r.saveCSV())
+	return errors.Join(cleaning, r.save())
 }
 
-func (r *report) saveCSV() error {
-	if r.csv == "" {
+func (r *report) save() error { return errors.Join(write(r.csv, r.table()), write(r.plot, r.svg())) }
+
+func write(path, text string) error {
+	if path == "" || text == "" {
 		return nil
 	}
-	if err := os.MkdirAll(filepath.Dir(r.csv), 0o755); err != nil {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	return os.WriteFile(r.csv, []byte(r.table()), 0o644)
+	return os.WriteFile(path, []byte(text), 0o644)
 }

@@ -14,6 +14,8 @@ import (
 
 	"github.com/mibft/mib/benchmarks/peers/internal/comet"
 	"github.com/mibft/mib/benchmarks/peers/internal/smart"
+	"github.com/mibft/mib/benchmarks/peers/internal/wan"
+	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/hugepages"
 	"github.com/mibft/mib/internal/lab/load"
 )
@@ -30,6 +32,8 @@ const (
 type peerRun struct {
 	Comet *comet.Settings `json:",omitempty"`
 	Smart *smart.Settings `json:",omitempty"`
+	N     int
+	Fault wan.Fault // empty on plain loopback
 	// GCPercent trades memory for speed: both peers allocate heavily.
 	GCPercent  int
 	Rate       float64
@@ -48,6 +52,7 @@ type peerCluster interface {
 // sample is one measurement. A figure that does not apply is 0.
 type sample struct {
 	TxPerSec, P50MS, P99MS float64
+	EachSecond             []uint64 // transactions answered, on the long links
 }
 
 // spawn measures in a child process.
@@ -92,26 +97,30 @@ func servePeerRun(ctx context.Context, in io.Reader, out io.Writer) error {
 	return json.NewEncoder(out).Encode(result)
 }
 
-func (r peerRun) start(ctx context.Context) (peerCluster, error) {
+func (r peerRun) start(ctx context.Context, links *wan.Network) (peerCluster, error) {
 	switch {
 	case r.Comet != nil:
-		return comet.Start(ctx, r.Dir, replicas, *r.Comet)
+		return comet.Start(ctx, r.Dir, r.N, *r.Comet, links)
 	case r.Smart != nil:
-		return smart.Start(r.Dir, replicas, *r.Smart)
+		return smart.Start(r.Dir, r.N, *r.Smart, links)
 	}
 	return nil, errors.New("the run names no system")
 }
 
 func (r peerRun) measure(ctx context.Context) (sample, error) {
 	debug.SetGCPercent(r.GCPercent)
+	if r.N > replicas {
+		debug.SetMemoryLimit(int64(r.N) * config.DefaultMemoryMB << 20) // what MiB's replicas have together
+	}
 	hugepages.Advise(2 << 30) // as a MiB replica does for its own heap
 	ctx, cancel := context.WithTimeout(ctx, r.Warmup+r.Duration+3*patience)
 	defer cancel()
-	cluster, err := r.start(ctx)
+	t := newTrial(r.Fault, r.Warmup, r.Duration)
+	cluster, err := r.start(ctx, t.links())
 	if err != nil {
 		return sample{}, err
 	}
-	result, err := load.Run(ctx, cluster.Targets(), load.Options{
+	result, err := load.Run(ctx, t.begin(cluster.Targets()), load.Options{
 		Source: load.Source{Seed: rand.Uint64(), TxSize: txSize},
 		Rate:   r.Rate, InFlight: r.InFlight, RequestTxs: r.RequestTxs,
 		Warmup: r.Warmup, Duration: r.Duration, Patience: patience,
@@ -123,8 +132,9 @@ func (r peerRun) measure(ctx context.Context) (sample, error) {
 		return sample{}, fmt.Errorf("%d transactions were never committed, and %d share an index", result.Unanswered, result.RepeatedIndexes)
 	}
 	return sample{
-		TxPerSec: result.TxPerSec,
-		P50MS:    result.Latency.Quantile(0.5).Seconds() * 1000,
-		P99MS:    result.Latency.Quantile(0.99).Seconds() * 1000,
+		TxPerSec:   result.TxPerSec,
+		EachSecond: t.timeline(),
+		P50MS:      result.Latency.Quantile(0.5).Seconds() * 1000,
+		P99MS:      result.Latency.Quantile(0.99).Seconds() * 1000,
 	}, cluster.Check(ctx, result.MaxHeight)
 }

@@ -3,6 +3,7 @@
 package acks
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"sync"
@@ -26,6 +27,7 @@ type slot struct {
 }
 
 type request struct {
+	txs       [][]byte
 	positions []load.Position
 	left      int
 	done      chan struct{}
@@ -42,7 +44,7 @@ func Split(batch []byte) (txs [][]byte) {
 
 // Await passes each transaction to submit, and waits until all are committed.
 func (t *Table) Await(ctx context.Context, txs [][]byte, positions []load.Position, submit func(tx []byte) error) error {
-	r := &request{positions: positions, left: len(txs), done: make(chan struct{})}
+	r := &request{txs: txs, positions: positions, left: len(txs), done: make(chan struct{})}
 	t.mu.Lock()
 	if t.waiting == nil {
 		t.waiting = map[[KeySize]byte]slot{}
@@ -62,6 +64,16 @@ func (t *Table) Await(ctx context.Context, txs [][]byte, positions []load.Positi
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// Waiting returns copies of the transactions that are not committed yet.
+func (t *Table) Waiting() (txs [][]byte) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.waiting {
+		txs = append(txs, bytes.Clone(s.request.txs[s.place]))
+	}
+	return txs
 }
 
 // Commit reports the node's next block.

@@ -21,6 +21,7 @@ import (
 	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 
+	"github.com/mibft/mib/benchmarks/peers/internal/wan"
 	"github.com/mibft/mib/internal/lab/load"
 )
 
@@ -52,10 +53,11 @@ func (s Settings) String() string {
 type Cluster struct {
 	nodes   []*node.Node
 	targets []load.Target
+	links   *wan.Network
 }
 
-// Start returns once all validators are connected and have made a block.
-func Start(ctx context.Context, dir string, n int, s Settings) (*Cluster, error) {
+// Start returns once all validators are connected and have made a block. Nil links are plain loopback.
+func Start(ctx context.Context, dir string, n int, s Settings, links *wan.Network) (*Cluster, error) {
 	genesis := &types.GenesisDoc{ChainID: "compare", GenesisTime: time.Now(), ConsensusParams: types.DefaultConsensusParams()}
 	genesis.ConsensusParams.Block.MaxBytes = s.BlockBytes
 	genesis.ConsensusParams.Evidence.MaxBytes = s.BlockBytes / 16
@@ -69,7 +71,7 @@ func Start(ctx context.Context, dir string, n int, s Settings) (*Cluster, error)
 	if err := genesis.ValidateAndComplete(); err != nil {
 		return nil, err
 	}
-	c := new(Cluster)
+	c := &Cluster{links: links}
 	for i, cfg := range configs {
 		address, err := freeAddress()
 		if err != nil {
@@ -79,8 +81,8 @@ func Start(ctx context.Context, dir string, n int, s Settings) (*Cluster, error)
 		if err := c.add(cfg, signers[i], keys[i], genesis, s); err != nil {
 			return nil, fmt.Errorf("starting validator %d: %w", i, err)
 		}
-		for _, earlier := range c.nodes[:i] { // persistent_peers would wait for seconds
-			if err := c.nodes[i].Switch().DialPeerWithAddress(earlier.Switch().(*p2p.Switch).NetAddress()); err != nil {
+		for earlier := range i { // persistent_peers would wait for seconds
+			if err := c.dial(i, earlier); err != nil {
 				return nil, fmt.Errorf("connecting validator %d: %w", i, err)
 			}
 		}
@@ -88,6 +90,19 @@ func Start(ctx context.Context, dir string, n int, s Settings) (*Cluster, error)
 	return c, c.awaitAll(ctx, func(v *node.Node) bool {
 		return v.Switch().Peers().Size() == n-1 && !v.ConsensusReactor().WaitSync() && v.BlockStore().Height() > 0
 	})
+}
+
+func (c *Cluster) dial(from, to int) error {
+	direct := c.nodes[to].Switch().(*p2p.Switch).NetAddress()
+	route, err := c.links.Route(from, to, direct.DialString())
+	if err != nil {
+		return err
+	}
+	address, err := p2p.NewNetAddressString(p2p.IDAddressString(direct.ID, route))
+	if err != nil {
+		return err
+	}
+	return c.nodes[from].Switch().DialPeerWithAddress(address)
 }
 
 func (s Settings) config(dir string) *config.Config {
@@ -151,15 +166,18 @@ func (c *Cluster) awaitAll(ctx context.Context, ready func(*node.Node) bool) err
 // Targets are all the validators.
 func (c *Cluster) Targets() []load.Target { return c.targets }
 
-// Check fails unless all validators hold the same block at a height.
+// Check fails unless all validators hold the same block at a height. The victim
+// of the long links need not hold it.
 func (c *Cluster) Check(ctx context.Context, height uint64) error {
-	if err := c.awaitAll(ctx, func(v *node.Node) bool { return v.BlockStore().Height() >= int64(height) }); err != nil {
+	holds := func(v *node.Node) bool { return v.BlockStore().Height() >= int64(height) }
+	if err := c.awaitAll(ctx, func(v *node.Node) bool { return holds(v) || c.links != nil && v == c.nodes[wan.Victim] }); err != nil {
 		return err
 	}
 	hash := func(v *node.Node) []byte { return v.BlockStore().LoadBlockMeta(int64(height)).BlockID.Hash }
+	last := len(c.nodes) - 1
 	for i, v := range c.nodes {
-		if !bytes.Equal(hash(v), hash(c.nodes[0])) {
-			return fmt.Errorf("validators 0 and %d differ at height %d", i, height)
+		if holds(v) && !bytes.Equal(hash(v), hash(c.nodes[last])) {
+			return fmt.Errorf("validators %d and %d differ at height %d", i, last, height)
 		}
 	}
 	return nil

@@ -45,13 +45,17 @@ func identity(key ed25519.PrivateKey, trusted *x509.CertPool) (*tls.Config, erro
 }
 
 // connect returns both ends of a loopback connection under mutual TLS.
-func connect(a, b *tls.Config) (client, server net.Conn, err error) {
+func connect(a, b *tls.Config, route func(address string) (string, error)) (client, server net.Conn, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, nil, err
 	}
 	defer func() { err = errors.Join(err, listener.Close()) }()
-	if client, err = net.Dial("tcp", listener.Addr().String()); err != nil {
+	address, err := route(listener.Addr().String())
+	if err != nil {
+		return nil, nil, err
+	}
+	if client, err = net.Dial("tcp", address); err != nil {
 		return nil, nil, err
 	}
 	if server, err = listener.Accept(); err != nil {
@@ -76,7 +80,7 @@ func (n *node) SendConsensus(to uint64, message *smartbftprotos.Message) {
 
 // SendTransaction forwards a request to the leader, where all were submitted.
 func (n *node) SendTransaction(uint64, []byte) {
-	log.Fatal("SmartBFT changed its leader, so the run is void")
+	log.Fatal("a request waited a minute at a follower of SmartBFT, so the run is void")
 }
 
 func write(conn net.Conn, outbox <-chan []byte) {

@@ -2,7 +2,6 @@ package smart
 
 import (
 	"bytes"
-	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/binary"
@@ -26,17 +25,11 @@ type node struct {
 	key       ed25519.PrivateKey
 	cluster   *Cluster
 	consensus *consensus.Consensus
-	acks      acks.Table
 
 	outboxes    map[uint64]chan []byte
 	sending     sync.Mutex
 	lastMessage *smartbftprotos.Message
 	lastFrame   []byte
-}
-
-// Submit implements load.Target.
-func (n *node) Submit(ctx context.Context, batch []byte, positions []load.Position) error {
-	return n.acks.Await(ctx, acks.Split(batch), positions, n.consensus.SubmitRequest)
 }
 
 // RequestID trusts a client to number its requests, which spares a hash.
@@ -112,8 +105,8 @@ func (n *node) Deliver(proposal types.Proposal, signatures []types.Signature) ty
 	var metadata smartbftprotos.ViewMetadata
 	must(proto.Unmarshal(proposal.Metadata, &metadata))
 	n.cluster.record(metadata.LatestSequence, types.Decision{Proposal: proposal, Signatures: signatures})
-	if n.id == leader {
-		n.acks.Commit(metadata.LatestSequence, acks.Split(proposal.Payload))
+	if n.id == n.cluster.leader.Load() {
+		n.cluster.acknowledge(metadata.LatestSequence)
 	}
 	return types.Reconfig{}
 }

@@ -1,8 +1,9 @@
 // Package smart runs SmartBFT nodes in this process, with mutual TLS over
 // loopback TCP, Ed25519 signatures and the library's synced write-ahead log.
 //
-// Every choice that the library leaves open is made in its favour: the leader is
-// fixed, requests go to the leader alone, and no ledger is kept.
+// Every choice that the library leaves open is made in its favour: the leader
+// stays until it fails, requests go to the leader alone, clients learn of a new
+// one at once, and no ledger is kept.
 package smart
 
 import (
@@ -14,6 +15,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hyperledger-labs/SmartBFT/pkg/consensus"
@@ -21,10 +23,11 @@ import (
 	"github.com/hyperledger-labs/SmartBFT/pkg/wal"
 	"github.com/hyperledger-labs/SmartBFT/smartbftprotos"
 
-	"github.com/mibft/mib/internal/lab/load"
+	"github.com/mibft/mib/benchmarks/peers/internal/acks"
+	"github.com/mibft/mib/benchmarks/peers/internal/wan"
 )
 
-const leader = 1
+const firstLeader = wan.Victim + 1
 
 // Settings size the batches.
 type Settings struct {
@@ -38,16 +41,27 @@ type Cluster struct {
 	ids   []uint64
 	keys  map[uint64]ed25519.PublicKey
 	nodes []*node
+	links *wan.Network // nil is plain loopback
 
-	mu       sync.Mutex
-	headers  map[uint64][]byte // by sequence, as first delivered
-	latest   types.Decision
-	conflict error
+	acks   acks.Table
+	leader atomic.Uint64 // as the clients know it
+
+	mu         sync.Mutex
+	headers    map[uint64][]byte // by sequence, as first delivered
+	latest     types.Decision
+	conflict   error
+	unanswered []delivery // by some node, but not yet by the leader
+}
+
+type delivery struct {
+	sequence uint64
+	payload  []byte
 }
 
 // Start connects and starts n nodes.
-func Start(dir string, n int, s Settings) (*Cluster, error) {
-	c := &Cluster{keys: map[uint64]ed25519.PublicKey{}, headers: map[uint64][]byte{}}
+func Start(dir string, n int, s Settings, links *wan.Network) (*Cluster, error) {
+	c := &Cluster{links: links, keys: map[uint64]ed25519.PublicKey{}, headers: map[uint64][]byte{}}
+	c.leader.Store(firstLeader)
 	for id := uint64(1); id <= uint64(n); id++ {
 		if err := c.add(filepath.Join(dir, fmt.Sprint(id)), id, s); err != nil {
 			return nil, err
@@ -64,6 +78,9 @@ func Start(dir string, n int, s Settings) (*Cluster, error) {
 	}
 	for _, read := range readers {
 		go read()
+	}
+	if links != nil {
+		go c.followLeader()
 	}
 	return c, nil
 }
@@ -83,13 +100,17 @@ func (c *Cluster) add(dir string, id uint64, s Settings) error {
 	config.RequestBatchMaxInterval = s.Interval
 	config.LeaderRotation, config.DecisionsPerLeader = false, 0
 	config.RequestForwardTimeout, config.RequestComplainTimeout = time.Minute, time.Minute
+	tick := time.Second
+	if c.links != nil {
+		config.LeaderHeartbeatTimeout, tick = wan.Timeout, wan.RoundTrip
+	}
 
 	n := &node{id: id, key: key, cluster: c, outboxes: map[uint64]chan []byte{}}
 	n.consensus = &consensus.Consensus{
 		Config: config, WAL: log, Logger: quiet{}, Metadata: &smartbftprotos.ViewMetadata{},
 		Application: n, Assembler: n, Comm: n, Signer: n, Verifier: n,
 		MembershipNotifier: n, RequestInspector: n, Synchronizer: n,
-		Scheduler: time.Tick(time.Second), ViewChangerTicker: time.Tick(time.Second),
+		Scheduler: time.Tick(tick), ViewChangerTicker: time.Tick(tick),
 	}
 	c.ids, c.keys[id], c.nodes = append(c.ids, id), public, append(c.nodes, n)
 	return nil
@@ -106,7 +127,7 @@ func (c *Cluster) link() (readers []func(), err error) {
 	}
 	for i, a := range c.nodes {
 		for j, b := range c.nodes[:i] {
-			atA, atB, err := connect(identities[i], identities[j])
+			atA, atB, err := connect(identities[i], identities[j], func(address string) (string, error) { return c.links.Route(i, j, address) })
 			if err != nil {
 				return nil, err
 			}
@@ -125,13 +146,11 @@ func (c *Cluster) record(sequence uint64, decision types.Decision) {
 	header, seen := c.headers[sequence]
 	if !seen {
 		c.headers[sequence], c.latest = decision.Proposal.Header, decision
+		c.unanswered = append(c.unanswered, delivery{sequence, decision.Proposal.Payload})
 	} else if !bytes.Equal(header, decision.Proposal.Header) {
 		c.conflict = fmt.Errorf("two nodes delivered different batches as number %d", sequence)
 	}
 }
-
-// Targets is the leader.
-func (c *Cluster) Targets() []load.Target { return []load.Target{c.nodes[leader-1]} }
 
 // Check fails if any two nodes have delivered different batches in one place.
 func (c *Cluster) Check(context.Context, uint64) error {
