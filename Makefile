@@ -8,7 +8,7 @@ FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test arm64 race python lint apidiff check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
+.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
 	vulncheck release compose-test helm-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -32,6 +32,9 @@ lint: $(GOLANGCI) ## gofmt, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	go vet ./...
 	$(GOLANGCI) run ./...
+
+vet-benchmarks: ## compile and vet the two benchmark modules
+	set -e; for module in peers paper; do go vet -C benchmarks/$$module ./...; done
 
 check-benchmarks: $(GOLANGCI) ## lint and test the two benchmark modules, whose dependencies are large
 	set -e; for module in peers paper; do (cd benchmarks/$$module; go vet ./...; $(GOLANGCI) run ./...; go test ./...); done
@@ -71,7 +74,7 @@ endurance: build ## memory under attack, catch-up and restart times
 restore-test: ## the time and memory of restoring a 1 GiB application state
 	go test -count 1 -timeout 20m -v -run '^TestLargeRestore$$' ./examples/kv -state-mb 1024 $(ARGS)
 
-compare: build ## MiB beside CometBFT, SmartBFT and the floor
+compare: build ## MiB beside CometBFT, SmartBFT and the floor; ARGS="--rows headline" for some rows
 	go run -C benchmarks/peers ./compare --mib $(CURDIR)/bin/mib $(ARGS)
 
 paper: build ## the paper's evaluation; ARGS=--quick for a short one
