@@ -29,7 +29,7 @@ type held struct {
 // replica's, so its signatures are checked, and nothing in it is signed anew.
 func (m *Machine) load(s Stored, applied uint64) {
 	certified := m.certifies(s.Signed)
-	// The application comes by a later position again.
+	// One from beyond the application's state will be taken again.
 	own := s.signedBy(m.seat.Self, m.seat.Generation) && !m.forgedIn(s.Signed)(s.Signatures[0]) && s.Position <= applied
 	if !certified && !own || m.find(s.Position) != nil {
 		m.drop(s.Manifest)

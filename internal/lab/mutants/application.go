@@ -9,8 +9,11 @@ var applicationMutants = []mutant{
 		tests: []test{{"./examples/kv", "TestReadWaitsForALaggingStore"}},
 	},
 	{
-		name:  "a snapshot believed on f signatures",
-		edits: []edit{{"internal/core/snapshot/certify.go", "{ return q.OneCorrect() }", "{ return q.F }"}},
+		name: "a snapshot believed on f signatures",
+		edits: []edit{
+			{"internal/core/snapshot/certify.go", "{ return q.OneCorrect() }", "{ return q.F }"},
+			{"internal/core/snapshot/manifest.go", "len(s.Signatures) > 1 }", "len(s.Signatures) > 0 }"}, // as f is 1
+		},
 		tests: []test{snapshotLiars},
 	},
 	{
