@@ -40,6 +40,7 @@ func generate() (clusterTOML []byte, s suite) {
 	g.addValid()
 	g.addForged()
 	g.addMalformed()
+	g.addSuccessions()
 	return c.TOML(), suite{Version: 1, Cases: g.cases}
 }
 

@@ -93,7 +93,7 @@ def with_urls(cluster: mib.Cluster, urls: dict[int, str]) -> mib.Cluster:
 
 
 def asking_first(client: mib.Client, replica: int) -> mib.Client:
-    client._state.roster.preferred = replica
+    client._state.view.roster.preferred = replica
     return client
 
 

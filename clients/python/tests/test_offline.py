@@ -104,15 +104,15 @@ class Files(unittest.TestCase):
         reader, writer = "r" * 16, "w" * 16
         with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, MIB_TOKEN=""):
             cluster, file = Path(folder, "cluster.toml"), Path(folder, "client.token")
-            self.assertIsNone(_token.load(cluster))
+            self.assertEqual(_token.load(cluster), [])
             file.write_text(f"# two\r\n{reader} access=read\r\n{writer} # ours\r\n", "utf-16")
-            self.assertEqual(_token.load(cluster), writer)
+            self.assertEqual(_token.load(cluster), [writer, reader])
             file.write_text(f"{writer} {reader}")
             with self.assertRaises(mib.ConfigError) as raised:
                 _token.load(cluster)
             self.assertNotIn(writer, str(raised.exception))
             os.environ["MIB_TOKEN"] = reader
-            self.assertEqual(_token.load(cluster), reader)
+            self.assertEqual(_token.load(cluster), [reader])
 
     def test_the_package_declares_its_types(self) -> None:
         self.assertTrue(Path(mib.__file__).with_name("py.typed").exists())

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
 import os
 import re
@@ -44,9 +45,9 @@ class Client:
             raise ValueError("a timeout is a positive number of seconds")
         if private_to is not None and private_to not in range(cluster.n):
             raise ValueError(f"there is no replica {private_to}: choose 0 to {cluster.n - 1}")
-        token = _token.check(token, "token") if token else None
+        tokens = _token.split(token, "token") if token else []
         stall_timeout = min(stall_timeout, _MAX_STALL_TIMEOUT)
-        self._state = State(cluster, token, timeout, stall_timeout, private_to)
+        self._state = State(cluster, tokens, timeout, stall_timeout, private_to)
 
     @classmethod
     def open(
@@ -59,23 +60,26 @@ class Client:
         private_to: int | None = None,
     ) -> Client:
         """Takes a cluster.toml or its folder, and $MIB_TOKEN or the client.token beside it."""
-        return cls(
+        client = cls(
             Cluster.load(path),
-            token=token or _token.load(cluster_file(path)),
+            token=token,
             timeout=timeout,
             stall_timeout=stall_timeout,
             private_to=private_to,
         )
+        if not token:
+            client._state.use_tokens(functools.partial(_token.load, cluster_file(path)))
+        return client
 
     @property
     def cluster(self) -> Cluster:
+        """The cluster as of the newest generation of members that the client has verified."""
         return self._state.cluster
 
     def close(self) -> None:
         """Ends the calls in progress with ClosedError, and frees the connections."""
         self._state.closed.set()
-        for endpoint in self._state.endpoints:
-            endpoint.close()
+        self._state.view.close()
 
     def __enter__(self) -> Client:
         return self
@@ -130,9 +134,13 @@ class Client:
 
     def status(self) -> list[ReplicaStatus]:
         """Asks every replica once, and returns their answers in order."""
-        members = self.cluster.members
-        asked = Operation(self._state).ask_each(list(range(len(members))), _checked_status)
-        outcomes = dict(asked.get() for _ in members)
+        operation = Operation(self._state)
+        while True:
+            members = operation.view.cluster.members
+            asked = operation.ask_each(list(range(len(members))), _checked_status)
+            outcomes = dict(asked.get() for _ in members)
+            if not operation.renew():
+                break
         return [
             ReplicaStatus(i, members[i].url, outcome) if isinstance(outcome, MibError) else outcome
             for i, outcome in sorted(outcomes.items())

@@ -58,7 +58,14 @@ class Fields:
         return value
 
     def hex(self, key: str, size: int | None = None) -> bytes:
-        digits = self.get(key, str)
+        return self._unhex(key, self.get(key, str), size)
+
+    def hexes(self, key: str) -> list[bytes]:
+        """Reads a list that may be absent."""
+        return [self._unhex(key, _as(item, str, key), None) for item in self.get(key, list, [])]
+
+    @staticmethod
+    def _unhex(key: str, digits: str, size: int | None) -> bytes:
         if len(digits) % 2 or not re.fullmatch("[0-9a-fA-F]*", digits):
             raise InvalidError(f"{key!r} is not pairs of hex digits")
         if size is not None and len(digits) != 2 * size:

@@ -110,14 +110,13 @@ class _Incoming(io.RawIOBase):
 class Endpoint:
     """One replica's client API, with its idle connections."""
 
-    def __init__(
-        self, cluster: Cluster, replica: int, token: str | None, tls: ssl.SSLContext | None
-    ) -> None:
+    def __init__(self, cluster: Cluster, replica: int, token: str | None) -> None:
         self._url = urlsplit(cluster.members[replica].url)
-        self._host = self._url.hostname or ""
-        self._tls = tls if self._url.scheme == "https" else None
-        self._server_name = cluster.api_server_name or self._host
-        self._replica, self._token = replica, token
+        self._host, self._token = self._url.hostname or "", token
+        self._trust = _tls.Trust.of(cluster, replica)
+        secure = self._url.scheme == "https"
+        self._tls = _tls.context_for(self._trust.authorities) if secure else None
+        self._server_name = self._trust.server_name or self._host
         self._idle: list[_Connection] = []
         self._lock = threading.Lock()
 
@@ -166,6 +165,8 @@ class Endpoint:
                 connection.socket.close()
 
     def _connect(self, watch: Watch) -> _Connection:
+        if not self._host:
+            raise NetworkError("its card has no usable api")
         port = self._url.port or (443 if self._tls else 80)
         connection = socket.create_connection((self._host, port), watch.left())
         try:
@@ -174,7 +175,7 @@ class Endpoint:
                 return _Connection(connection, proven=True)
             connection.settimeout(watch.left())
             connection = self._tls.wrap_socket(connection, server_hostname=self._server_name)
-            return _Connection(connection, _tls.identifies(connection, self._replica, self._host))
+            return _Connection(connection, _tls.identifies(connection, self._trust, self._host))
         except BaseException:
             connection.close()
             raise

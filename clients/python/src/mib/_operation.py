@@ -1,10 +1,12 @@
 """One step, such as a batch or a block, with all its retries."""
 
+import contextlib
 import logging
 import queue
 import random
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,13 +18,14 @@ from ._errors import (
     UnsupportedError,
     UntrustedError,
 )
-from ._http import StalledError
+from ._http import NetworkError, StalledError
 from ._session import Refusal, ReplicaStatus, Session
-from ._state import State
+from ._state import State, logger
 
 _T = TypeVar("_T")
 _Outcome = tuple[int, ReplicaStatus | MibError]
 
+_MEMBER_CHECK = 4.0  # seconds; members that all leave at once answer for 10 s more
 _FIRST_PAUSE, _LONG_PAUSE = 0.025, 1.0
 _MAX_PATIENCE = 16  # times the stall timeout
 _STRAGGLER_WAIT = 0.25  # lets a read see a block that only the slower replicas have
@@ -31,8 +34,6 @@ _STRAGGLER_WAIT = 0.25  # lets a read see a block that only the slower replicas 
 # that it holds. They end an operation only when n-f have the same, where a refusal needs f+1.
 _OBSTACLES = (UntrustedError, UnsupportedError)
 
-_logger = logging.getLogger("mib")
-_logger.addHandler(logging.NullHandler())
 _random = random.SystemRandom()
 
 
@@ -40,24 +41,41 @@ class Operation:
     """Goes in rounds, each of which asks every replica at most once."""
 
     def __init__(self, state: State, *, submitting: bool = False) -> None:
-        self.state, self._submitting = state, submitting
+        self.state, self.view, self._submitting = state, state.view, submitting
         self.deadline = time.monotonic() + state.timeout
         self.patience = state.stall_timeout
         # A hasty one takes a verdict at f+1 voices, though a replica not yet asked may know better.
         self.hasty = submitting
-        self._sole = state.private_to if submitting else None
+        self._private = submitting and state.chosen_key is not None
         self._pause = _FIRST_PAUSE
         self._voices: dict[type[MibError], dict[int, MibError]] = {}
         self._last = "none"
+        self._shut_out: set[int] = set()  # members for whom the client has no token
         self._check_alive()
+        if state.watched.acquire(blocking=False):
+            watching = weakref.ref(state), state.closed
+            threading.Thread(target=_watch_members, args=watching, daemon=True).start()
+
+    @property
+    def _sole(self) -> int | None:
+        return self.view.chosen if self._private else None
+
+    def renew(self) -> bool:
+        """Moves on to the client's present view, and reports whether that is a new one."""
+        if self.view is self.state.view:
+            return False
+        self.view, self._voices, self._shut_out = self.state.view, {}, set()
+        return True
 
     def session(self, replica: int) -> Session:
-        return Session(self.state, replica, self.patience, self.deadline)
+        return Session(self.state, self.view, replica, self.patience, self.deadline)
 
     def fail_over(self, attempt: Callable[[Session], _T]) -> _T:
         """Runs attempt against one replica after another until it succeeds."""
-        roster = self.state.roster
         while True:
+            if self._private and self._sole is None:
+                raise UnsupportedError("the replica chosen by private_to is no longer a member")
+            roster = self.view.roster
             for replica in roster.order():
                 if self._sole not in (None, replica) or roster.held(replica, self._submitting):
                     continue
@@ -72,13 +90,13 @@ class Operation:
                     roster.preferred = replica + slow
                     return result
                 self.record(replica, failure)
-                if self.hasty and self._verdict():
+                if self.view is not self.state.view or self.hasty and self._verdict():
                     break
             self.end_round()
 
     def record(self, replica: int, error: MibError) -> None:
         self._check_alive()  # a request that the deadline cut short is no fault of the replica
-        roster = self.state.roster
+        roster = self.view.roster
         self._last, roster.preferred = f"replica {replica}: {error}", replica + 1
         if isinstance(error, StalledError):
             most = _MAX_PATIENCE * self.state.stall_timeout
@@ -87,16 +105,20 @@ class Operation:
             self._voices.setdefault(type(error), {})[replica] = error
         elif isinstance(error, Refusal):
             roster.hold(replica, self._submitting, error.retry_after)
-            if error.cause and error.proven:
+            if error.status == 401 and replica in self.view.strangers:
+                self._shut_out.add(replica)
+            elif error.cause and error.proven:
                 self._voices.setdefault(type(error.cause), {})[replica] = error.cause
             if error.ordinary:
                 return
         if roster.suspect(replica):
             level = logging.WARNING if isinstance(error, InvalidError) else logging.INFO
-            _logger.log(level, "replica %d failed; asking others first: %s", replica, error)
+            logger.log(level, "replica %d failed; asking others first: %s", replica, error)
 
     def end_round(self) -> None:
         """Raises the round's verdict, or pauses before the next round."""
+        if self.renew():
+            return
         verdict = self._verdict()
         self._voices.clear()
         if verdict:
@@ -113,10 +135,12 @@ class Operation:
         """
         while True:
             started, statuses = time.monotonic(), self._survey_round()
-            few = len(statuses) <= self.state.cluster.f
+            if self.renew():
+                continue
+            few = len(statuses) <= self.view.cluster.f
             if not few or statuses and not self._verdict():
                 if few:
-                    _logger.warning("few replicas answer, so the log may be longer than they show")
+                    logger.warning("few replicas answer, so the log may be longer than they show")
                 self.state.head.surveyed = started
                 self._voices.clear()
                 return statuses
@@ -142,7 +166,7 @@ class Operation:
         return outcomes
 
     def _survey_round(self) -> list[ReplicaStatus]:
-        cluster, roster = self.state.cluster, self.state.roster
+        cluster, roster = self.view.cluster, self.view.roster
         asked = [replica for replica in range(cluster.n) if not roster.held(replica, False)]
         outcomes = self.ask_each(asked, lambda session: session.probe(not self._submitting))
         statuses: list[ReplicaStatus] = []
@@ -163,9 +187,11 @@ class Operation:
 
     def _verdict(self) -> MibError | None:
         """Returns what enough replicas agree on: a single one must not be able to fail a call."""
-        cluster = self.state.cluster
+        cluster = self.view.cluster
         for kind, voices in self._voices.items():
             needed = cluster.n - cluster.f if kind in _OBSTACLES else cluster.f + 1
+            # A client that only a few members admit has no other word to go by.
+            needed = min(needed, cluster.n - len(self._shut_out))
             if len(voices) >= needed or self._sole in voices:
                 return next(iter(voices.values()))
         return None
@@ -178,3 +204,21 @@ class Operation:
                 "no verified answer in time: check that the cluster is running"
                 f" (last failure: {self._last})"
             )
+
+
+def _watch_members(client: "weakref.ref[State]", closed: threading.Event) -> None:
+    """Keeps a client from being left behind while it is idle, or its replica hides a change."""
+
+    def ask(session: Session) -> None:
+        with contextlib.suppress(Refusal):  # any answer says its generation, even an empty list
+            try:
+                session.get(f"/v1/generations?from={2**63}")
+            except (NetworkError, InvalidError, UntrustedError):
+                session.view.roster.suspect(session.replica)
+
+    while not closed.wait(_MEMBER_CHECK) and (state := client()):
+        view = state.view
+        for replica in view.roster.order()[: view.cluster.f + 1]:  # of whom one is correct
+            session = Session(state, view, replica, _MEMBER_CHECK)
+            threading.Thread(target=ask, args=[session], daemon=True).start()
+        del state, session  # so that a client that is dropped without close can be freed

@@ -23,10 +23,10 @@ def entries(state: State, start: int, *, follow: bool) -> Iterator[Entry]:
 
 def tail(state: State, count: int) -> int:
     """Returns the least index among the last count that a replica within reach serves."""
-    operation, f = Operation(state), state.cluster.f
+    operation = Operation(state)
     while True:
         claims = sorted(operation.survey(), key=lambda status: status.first_index)
-        length = state.head.length
+        length, f = state.head.length, operation.view.cluster.f
         for claim in claims:
             index = min(max(claim.first_index, length - count), length)
             # Of f+1 who say that they have it, one is correct. Fewer must show its block.

@@ -20,6 +20,7 @@ from ._errors import (
     quote,
 )
 from ._fields import Fields
+from ._generation import generation_at, marks
 from ._hash import HASH_SIZE, tx_id
 from ._http import Answer, Watch
 from ._receipt import (
@@ -27,16 +28,18 @@ from ._receipt import (
     Header,
     Receipt,
     Signature,
+    lineage,
     read_certified,
     read_receipt,
     verify_header,
 )
-from ._state import State
+from ._state import State, View
 
 MAX_TX_SIZE = 1 << 20
 LENGTH_SIZE = 4
 
 _MAX_RETRY_AFTER = 30
+_MAX_GENERATIONS_SIZE = 16 << 20
 _CERTIFICATE_WAIT = 1.0  # for a block whose signatures are still on their way
 _RATE_PAUSE = 1.0
 
@@ -49,6 +52,8 @@ class Entry:
     height: int
     id: bytes
     tx: bytes
+    control: bool = False
+    """It is a record with which the members decide on a change of members."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,7 @@ def refusal(answer: Answer, path: str) -> Refusal:
 @dataclass(frozen=True)
 class Session:
     state: State
+    view: View
     replica: int
     patience: float
     deadline: float = math.inf
@@ -125,20 +131,35 @@ class Session:
         stall = time.monotonic() + self.patience
         return Watch(self.patience, stall, self.deadline, self.state.closed)
 
+    def keep_up(self, answer: Answer) -> None:
+        """Learns the generations that an answer announces, before the answer is used."""
+        announced = header_number(answer, "Mib-Generation")
+        endpoint = self.view.endpoints[self.replica]
+        try:
+            while (cluster := self.state.cluster).generation < announced:
+                path = f"/v1/generations?from={cluster.generation + 1}"
+                page = endpoint.exchange(path, None, _MAX_GENERATIONS_SIZE, self.watch())
+                shown = Fields.from_json(page.body).children("generations")
+                self.state.adopt(cluster._extend([item.hex("encoded") for item in shown]))
+        except MibError:
+            if answer.status == 200:  # a refusal says more
+                raise
+
     def get(self, path: str, limit: int = MAX_RECEIPT_SIZE) -> Answer:
-        endpoint = self.state.endpoints[self.replica]
+        endpoint = self.view.endpoints[self.replica]
         answer = endpoint.exchange(path, None, limit, self.watch())
         # Under a low rate, a step of several requests would never end if it began anew elsewhere.
         if answer.status == 429 and _error_fields(answer)[0] == "rate_limited":
             self.state.closed.wait(_RATE_PAUSE)
             answer = endpoint.exchange(path, None, limit, self.watch())
+        self.keep_up(answer)
         if answer.status != 200:
             raise refusal(answer, path)
         return answer
 
     def claim(self) -> ReplicaStatus:
         """Returns the replica's status, with nothing checked but whose it is."""
-        cluster, answer = self.state.cluster, self.get("/v1/status")
+        cluster, answer = self.view.cluster, self.get("/v1/status")
         fields, url = Fields.from_json(answer.body), cluster.members[self.replica].url
         if fields.hex("cluster") != cluster.id:
             cause = WrongClusterError(f"{url} serves another cluster than this cluster.toml's")
@@ -175,17 +196,20 @@ class Session:
         """Waits briefly for a block and its certificate."""
         fields = Fields.from_json(self.get(f"/v1/blocks/{height}?wait=true").body)
         header, certificate = read_certified(fields)
-        verify_header(self.state.cluster, height, header, certificate)
+        verify_header(self.state.cluster._chain, height, header, certificate)
         self.state.head.raise_to(header)
         return header, certificate
 
     def receipt(self, index: int, expected_id: bytes | None = None) -> Receipt:
-        receipt = read_receipt(Fields.from_json(self.get(f"/v1/receipt/{index}").body))
+        known = self.state.cluster.generation
+        path = f"/v1/receipt/{index}" + (f"?generation={known}" if known else "")
+        receipt = read_receipt(Fields.from_json(self.get(path).body))
         if receipt.index != index or expected_id not in (None, receipt.id):
             raise InvalidError(f"the receipt for index {index} is of another transaction")
-        receipt.verify(self.state.cluster)
+        cluster = self.state.cluster
+        replace(receipt, successions=()).verify(cluster)  # the client's own chain decides
         self.state.head.raise_to(receipt.header)
-        return receipt
+        return replace(receipt, successions=lineage(cluster._chain, receipt.height)[1])
 
     def find(self, id: bytes) -> Receipt:
         index = Fields.from_json(self.get(f"/v1/tx/{id.hex()}").body).number("index")
@@ -202,8 +226,10 @@ class Session:
 
     def entries(self, header: Header) -> list[Entry]:
         """Fetches the transactions under a certified header."""
-        cluster = self.state.cluster
-        limit = min(header.count * (LENGTH_SIZE + MAX_TX_SIZE), cluster.n * cluster.max_batch_bytes)
+        chain = self.state.cluster._chain
+        members = generation_at(chain, header.height)
+        most = len(members.keys) * members.max_batch_bytes
+        limit = min(header.count * (LENGTH_SIZE + MAX_TX_SIZE), most)
         body = self.get(f"/v1/blocks/{header.height}/body", limit).body
         entries, at = [], 0
         for index in range(header.first_index, header.end):
@@ -212,7 +238,8 @@ class Session:
             if not start < at <= min(len(body), start + MAX_TX_SIZE):
                 raise InvalidError(f"block {header.height} is malformed")
             tx = body[start:at]
-            entries.append(Entry(index, header.height, tx_id(tx), tx))
+            control = marks(chain, header.height, tx)
+            entries.append(Entry(index, header.height, tx_id(tx), tx, control))
         if at != len(body) or _merkle.Tree([e.id for e in entries]).root != header.tx_root:
             raise InvalidError(f"the transactions of block {header.height} do not match its header")
         return entries

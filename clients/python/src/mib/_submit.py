@@ -9,7 +9,7 @@ from ._errors import InvalidError, MibError, RejectedError, TooOldError, Unsuppo
 from ._hash import tx_id
 from ._http import Answer
 from ._operation import Operation
-from ._receipt import Receipt
+from ._receipt import Receipt, lineage
 from ._session import LENGTH_SIZE, MAX_TX_SIZE, Session, header_number, refusal
 from ._state import State
 
@@ -67,7 +67,7 @@ class _Batch:
         self._state = state
         self._body = b"".join(len(tx).to_bytes(LENGTH_SIZE, "big") + tx for tx in txs)
         self._ids = [tx_id(tx) for tx in txs]
-        self._promises = ["ordered"] * ordered + ["private"] * (state.private_to is not None)
+        self._promises = ["ordered"] * ordered + ["private"] * (state.chosen_key is not None)
         # A certified length of the log from before any replica could have taken the batch.
         # It is fixed once the batch is in doubt, so that no retry commits it twice.
         self._since, self._in_doubt = 0, False
@@ -112,11 +112,12 @@ class _Batch:
     def _post(self, session: Session) -> Answer:
         path = f"/v1/txs?since={self._since}" + "".join(f"&{p}=true" for p in self._promises)
         limit, watch = len(self._ids) * _POSITION.size, session.watch()
-        endpoint, turned_away = self._state.endpoints[session.replica], False
+        endpoint, turned_away = session.view.endpoints[session.replica], False
         try:
             answer = endpoint.exchange(
                 path, self._body, limit, watch, secret="private" in self._promises
             )
+            session.keep_up(answer)
             if answer.status == 200:
                 return answer
             refused = refusal(answer, path)
@@ -132,11 +133,12 @@ def _prove(session: Session, height: int, claimed: dict[int, bytes]) -> dict[int
         return {index: session.receipt(index, id) for index, id in claimed.items()}
     header, certificate = session.header(height)
     ids, tree = session.tree(header)
-    cluster, receipts = session.state.cluster.id, {}
+    cluster, receipts = session.state.cluster, {}
+    later = lineage(cluster._chain, height)
     for index, id in claimed.items():
         position = index - header.first_index
         if not 0 <= position < header.count or ids[position] != id:
             raise InvalidError(f"index {index} of block {height} is not the transaction submitted")
         proof = tree.proof(position)
-        receipts[index] = Receipt(cluster, id, index, height, header, certificate, proof)
+        receipts[index] = Receipt(cluster.id, id, index, height, header, certificate, proof, *later)
     return receipts
