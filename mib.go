@@ -121,6 +121,9 @@ func (r *Replica) run(ctx context.Context) {
 	select {
 	case <-ctx.Done():
 	case <-r.pipeline.Done():
+		if errors.Is(r.pipeline.Err(), pipeline.ErrRetired) {
+			r.server.Linger(ctx)
+		}
 	case serveErr = <-r.server.Failed():
 	}
 	r.stop()

@@ -28,11 +28,13 @@ type ingestSink struct {
 	positions []pipeline.Position
 }
 
-func (s *ingestSink) Ledger() api.Ledger   { return emptyLedger{} }
-func (s *ingestSink) Members() api.Members { return api.Members{Chain: oneGeneration} }
-func (s *ingestSink) Body() []byte         { return s.body }
-func (s *ingestSink) Truncate(size int)    { s.body = s.body[:size] }
-func (s *ingestSink) Cancel()              {}
+func (s *ingestSink) Ledger() api.Ledger { return emptyLedger{} }
+func (s *ingestSink) Membership() pipeline.Membership {
+	return pipeline.Membership{Chain: oneGeneration}
+}
+func (s *ingestSink) Body() []byte      { return s.body }
+func (s *ingestSink) Truncate(size int) { s.body = s.body[:size] }
+func (s *ingestSink) Cancel()           {}
 
 type emptyLedger struct{ api.Ledger }
 

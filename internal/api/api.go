@@ -33,6 +33,7 @@ type Backend interface {
 	Find(ctx context.Context, id block.ID) (pipeline.Position, bool, error)
 	Ledger() Ledger
 	Stats() pipeline.Stats
+	Membership() pipeline.Membership
 }
 
 // Submission is reserved room in the mempool. Its methods are those of pipeline.Submission.
@@ -118,7 +119,8 @@ type service struct {
 	unsentResults atomic.Int64
 	lastFailure   atomic.Int64 // Unix time
 	refusals      *prometheus.CounterVec
-	routes        []string // of the client API; openapi.json describes exactly these
+	retired       chan struct{} // closed when no block will come any more
+	routes        []string      // of the client API; openapi.json describes exactly these
 
 	reloading    sync.Mutex // held to replace the tokens or the certificate
 	tokens       atomic.Pointer[tokenTable]
@@ -133,6 +135,7 @@ func newService(c Config, l limits) *service {
 		limits:   l,
 		reads:    newBudget(l.readBytes),
 		refusals: newRefusalCounter(),
+		retired:  make(chan struct{}),
 	}
 	s.tokens.Store(&tokenTable{})
 	return s

@@ -24,6 +24,8 @@ func (s *service) await(ctx context.Context, done func() bool) {
 		}
 		select {
 		case <-changed:
+		case <-s.retired:
+			return
 		case <-timeout.C:
 			return
 		case <-ctx.Done():

@@ -89,9 +89,3 @@ func (s *service) postRecord(w http.ResponseWriter, r *http.Request) error {
 	}
 	return refuse(http.StatusConflict, "the record would have no effect, and was not submitted: %v", err)
 }
-
-// Members lets the API follow the pipeline's changes of members.
-func (b pipelineBackend) Members() Members {
-	m := b.Membership()
-	return Members{Chain: m.Chain, Self: m.Self, Identity: m.Identity, Changes: m.Changes, Unreachable: m.Unreachable}
-}

@@ -58,7 +58,7 @@ type fixture struct {
 	mu      sync.Mutex
 	known   map[block.ID]pipeline.Position
 	stats   pipeline.Stats
-	members atomic.Pointer[Members]
+	members atomic.Pointer[pipeline.Membership]
 }
 
 type adjustment func(*fixture, *Config, *limits)
@@ -73,7 +73,7 @@ func newFixture(t testing.TB, adjustments ...adjustment) *fixture {
 	f.client = &http.Client{Transport: &http.Transport{ExpectContinueTimeout: patience}, Timeout: patience}
 	f.stats.Peers = make([]pipeline.PeerStats, 6)
 	c, l := Config{Replica: testReplica(t), Backend: f, Logger: quiet}, limitsFor(512)
-	f.members.Store(&Members{Chain: c.Replica.Cluster.Chain(), Identity: signers[0]})
+	f.members.Store(&pipeline.Membership{Chain: c.Replica.Cluster.Chain(), Identity: signers[0]})
 	l.grace, l.briefWait = patience, patience
 	for _, adjust := range adjustments {
 		adjust(f, &c, &l)
@@ -102,7 +102,7 @@ func testReplica(t testing.TB) *config.Replica {
 
 func (f *fixture) Ledger() Ledger { return f.reader }
 
-func (f *fixture) Members() Members { return *f.members.Load() }
+func (f *fixture) Membership() pipeline.Membership { return *f.members.Load() }
 
 func (f *fixture) Stats() pipeline.Stats {
 	f.mu.Lock()
@@ -124,6 +124,9 @@ func (f *fixture) Find(_ context.Context, id block.ID) (pipeline.Position, bool,
 }
 
 func (f *fixture) Reserve(size int) (Submission, error) {
+	if f.Membership().Self < 0 {
+		return nil, pipeline.ErrNotMember
+	}
 	if f.reserved.Add(int64(size)) > mempoolBytes || f.full.Load() {
 		f.reserved.Add(-int64(size))
 		return nil, pipeline.ErrBusy

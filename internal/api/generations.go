@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"crypto/ed25519"
 	"net/http"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"github.com/mibft/mib/internal/api/types"
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core/membership"
+	"github.com/mibft/mib/pipeline"
 )
 
 const (
@@ -21,17 +21,7 @@ const (
 )
 
 var errNotMember = refuse(http.StatusServiceUnavailable,
-	"this replica is not a member, and nothing was submitted; use one that /v1/generations names, or run mib member refresh").withCode(types.CodeNotMember)
-
-// Members is who the replica and its peers are at one moment.
-type Members struct {
-	Chain    membership.Chain
-	Self     int // -1 if it is not a member of the latest generation
-	Identity ed25519.PrivateKey
-	Changes  []membership.Progress
-	// Unreachable has those of the approved change's members that do not answer.
-	Unreachable []int
-}
+	"this replica is not a member, so it takes no transactions; use one that /v1/generations names, or run mib member refresh").withCode(types.CodeNotMember)
 
 // announceGeneration must follow any reading of the ledger, so that the client
 // learns of the generation that signed what it is sent.
@@ -41,13 +31,7 @@ func (s *service) announceGeneration(w http.ResponseWriter) {
 	}
 }
 
-// members asks the backend, or takes those of cluster.toml if it tracks no changes.
-func (s *service) members() Members {
-	if tracker, ok := s.Backend.(interface{ Members() Members }); ok {
-		return tracker.Members()
-	}
-	return Members{Chain: s.Replica.Cluster.Chain(), Self: s.Replica.Index, Identity: s.Replica.Secret.Signing}
-}
+func (s *service) members() pipeline.Membership { return s.Backend.Membership() }
 
 func (s *service) getGenerations(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r)
@@ -99,7 +83,7 @@ func (s *service) addresses(g *membership.Generation, replica int) (peer, api st
 	return "", ""
 }
 
-func describeChanges(members *Members) (changes []types.Change) {
+func describeChanges(members *pipeline.Membership) (changes []types.Change) {
 	list := func(replicas []int) []int { return append([]int{}, replicas...) } // never null
 	for _, p := range members.Changes {
 		change := types.Change{
@@ -114,7 +98,7 @@ func describeChanges(members *Members) (changes []types.Change) {
 	return changes
 }
 
-func (m samples) members(members *Members) {
+func (m samples) members(members *pipeline.Membership) {
 	m.gauge("generation", "The generation of the cluster's members, from 0.", float64(members.Chain.Latest().Number))
 	m.gauge("member", "1 if the replica is a member of that generation.", truth(members.Self >= 0))
 	m.gauge("open_changes", "Changes of members that are proposed and not yet carried out.", float64(len(members.Changes)))
@@ -126,11 +110,13 @@ func (m samples) members(members *Members) {
 
 // Linger keeps a retired replica's ports open for a while if too few of its
 // generation stay at their addresses to tell the clients of the next one.
+// It may be called once.
 func (s *Server) Linger(ctx context.Context) {
 	if !s.service.clientsCouldBeLost() {
 		return
 	}
 	s.service.Logger.Info("retired; telling clients where the cluster has gone before exiting", "for", lingerTime)
+	close(s.service.retired)
 	pause(ctx, lingerTime)
 }
 

@@ -13,7 +13,7 @@ import (
 
 // handOver adds a generation of chartertest's members, from the next block on.
 func (f *fixture) handOver(protocol string, next ...int) {
-	members := f.Members()
+	members := f.Membership()
 	var secrets []ed25519.PrivateKey
 	for _, key := range members.Chain.Latest().Keys {
 		for member := range 20 {
@@ -62,7 +62,7 @@ func TestGenerationsAndTheirReceipts(t *testing.T) {
 
 func TestOpenChangesAndControlRecordsShow(t *testing.T) {
 	f := newFixture(t)
-	members, d := f.Members(), readDescription(f)
+	members, d := f.Membership(), readDescription(f)
 	proposal := membership.Propose(clusterID, chartertest.Secret(2), clusterID, 0, chartertest.New("beat", 0, 1, 2, 9))
 	members.Changes = []membership.Progress{{
 		Change: &membership.Change{ID: 1, Proposer: 2, Charter: chartertest.New("beat", 0, 1, 2, 9), Newcomers: []int{3}},
@@ -95,5 +95,10 @@ func TestALeaverLingersOnlyIfClientsCouldBeLost(t *testing.T) {
 	f.handOver("beat", 10, 11, 12, 3)
 	if !f.service.clientsCouldBeLost() {
 		t.Error("it leaves the clients with one replica, which may be faulty")
+	}
+	refusal := f.post("/v1/tx", []byte("x"))
+	refusal.refuses(503, types.CodeNotMember)
+	if got := refusal.Header.Get(types.GenerationHeader); got != "3" {
+		t.Errorf("it sends clients to generation %q", got)
 	}
 }

@@ -102,6 +102,8 @@ func (l *logStream) run(ctx context.Context) error {
 		}
 		select {
 		case <-changed:
+		case <-l.retired:
+			return errNotMember
 		case <-l.revoked:
 		case <-ctx.Done():
 			return ctx.Err()

@@ -81,6 +81,8 @@ func (s *service) explain(err error) *refusal {
 	switch {
 	case errors.Is(err, pipeline.ErrBusy):
 		return errMempoolFull
+	case errors.Is(err, pipeline.ErrNotMember), errors.Is(err, pipeline.ErrStopped) && s.members().Leaving:
+		return errNotMember
 	case errors.Is(err, pipeline.ErrStopped), errors.Is(err, ledger.ErrClosed), errors.Is(err, context.Canceled):
 		return errStopping
 	case errors.Is(err, pipeline.ErrSyncing):
