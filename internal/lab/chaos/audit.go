@@ -26,6 +26,9 @@ func (r *run) audit(ctx context.Context, operations []history.Operation) error {
 			return err
 		}
 	}
+	if r.ChangeMembers {
+		operations = append(operations, controlRecords(operations, logs[0].Entries)...)
+	}
 	if r.Byzantine != "" {
 		operations = append(operations, history.Unsubmitted(operations, logs[0].Entries)...)
 	}

@@ -42,17 +42,18 @@ const (
 
 // Options describe a run.
 type Options struct {
-	Binary, Dir string
-	Setting     Setting
-	Seed        uint64
-	Faults      int
-	Protocol    string
-	N           int
-	Byzantine   string        // how the last replica misbehaves, if at all
-	Rate        int           // transactions a second, without the bursts
-	Hold        time.Duration // the mean length of a fault
-	Patience    time.Duration // for progress after a heal
-	Progress    io.Writer
+	Binary, Dir   string
+	Setting       Setting
+	Seed          uint64
+	Faults        int
+	Protocol      string
+	N             int
+	Byzantine     string        // how the last replica misbehaves, if at all
+	ChangeMembers bool          // hosts take new identities as the faults strike
+	Rate          int           // transactions a second, without the bursts
+	Hold          time.Duration // the mean length of a fault
+	Patience      time.Duration // for progress after a heal
+	Progress      io.Writer
 }
 
 // Check names the first option that is out of range.
@@ -68,6 +69,8 @@ func (o *Options) Check() error {
 		return errors.New("--hold must be from 1ms to 1m")
 	case o.Setting == LostDisks && o.Byzantine != "":
 		return errors.New("give --lost-disks or --byzantine, not both: a replica without its disk counts as the faulty one")
+	case o.ChangeMembers && (o.Byzantine != "" || o.Setting != Loopback && o.Setting != LostDisks):
+		return errors.New("--change-members needs --loopback or --lost-disks, and no --byzantine")
 	case o.Patience < time.Second:
 		return errors.New("--patience must be at least 1s")
 	}

@@ -20,6 +20,7 @@ type Report struct {
 	// Operations by outcome; Retried counts the answered ones that took several tries.
 	Appends, Repeats, Reads, Retried, Unknown, TooOld int
 
+	Changes            int // of members
 	DroppedPackets     int
 	Accusations        int // log lines and counters that name a replica that was made faulty
 	Repaired, SetAside int // blocks, and data folders, after flipped bytes
@@ -68,6 +69,9 @@ func (r *Report) String() string {
 		fmt.Sprintf("log        %d transactions in %d blocks", r.Committed, r.Height),
 		fmt.Sprintf("answered   %d appends, %d repeats, %d reads; %d after a retry", r.Appends, r.Repeats, r.Reads, r.Retried),
 		fmt.Sprintf("otherwise  %d unknown, %d too old", r.Unknown, r.TooOld),
+	}
+	if r.Changes > 0 {
+		lines = append(lines, fmt.Sprintf("members    %d changes", r.Changes))
 	}
 	if r.DroppedPackets > 0 {
 		lines = append(lines, fmt.Sprintf("network    %d packets dropped", r.DroppedPackets))

@@ -128,7 +128,7 @@ func readLog(ctx context.Context, url string, from uint64, limit int) (entries [
 		if block.TxID(e.Tx) != e.ID {
 			return nil, fmt.Errorf("%w: index %d of %s", errWrongID, e.Index, url)
 		}
-		entries = append(entries, history.Entry{ID: e.ID, Index: e.Index, Height: e.Height})
+		entries = append(entries, history.Entry{ID: e.ID, Index: e.Index, Height: e.Height, Control: e.Control})
 	}
 	return entries, nil
 }

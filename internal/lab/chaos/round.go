@@ -20,6 +20,11 @@ const slowRecovery = 4 * time.Second
 // round injects faults, heals them, and demands progress.
 func (r *run) round(ctx context.Context) error {
 	var told []string
+	if change, err := r.beginChange(ctx); err != nil {
+		return err
+	} else if change != "" {
+		told = append(told, change)
+	}
 	faults := r.draw()
 	for _, f := range faults {
 		detail, err := f.inject(r, ctx)
@@ -35,6 +40,9 @@ func (r *run) round(ctx context.Context) error {
 	}
 	healed := time.Now()
 	err := r.heal(ctx)
+	if err == nil {
+		err = r.awaitChange(ctx)
+	}
 	if err == nil {
 		err = r.awaitProgress(ctx)
 	}

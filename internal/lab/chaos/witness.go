@@ -37,7 +37,7 @@ func startWitness(ctx context.Context, clusterFile string) (*witness, error) {
 		for e, err := range c.Follow(ctx, 0) {
 			w.mu.Lock()
 			if w.err = err; err == nil {
-				w.entries = append(w.entries, history.Entry{ID: types.Hash(e.ID), Index: e.Index, Height: e.Height})
+				w.entries = append(w.entries, history.Entry{ID: types.Hash(e.ID), Index: e.Index, Height: e.Height, Control: e.Control})
 			}
 			w.mu.Unlock()
 		}

@@ -34,9 +34,10 @@ const (
 
 // Entry is a transaction at its place in a log.
 type Entry struct {
-	ID     types.Hash `json:"id"`
-	Index  uint64     `json:"index"`
-	Height uint64     `json:"height"`
+	ID      types.Hash `json:"id"`
+	Index   uint64     `json:"index"`
+	Height  uint64     `json:"height"`
+	Control bool       `json:"control,omitempty"` // a record of a change of members
 }
 
 // Operation is one transaction of one request. Times count from the run's start.

@@ -57,6 +57,7 @@ func parseFlags() (chaos.Options, error) {
 	flag.IntVar(&o.Rate, "rate", 300, "transactions a second, without the bursts")
 	flag.DurationVar(&o.Hold, "hold", time.Second, "the mean length of a fault")
 	flag.DurationVar(&o.Patience, "patience", time.Minute, "how long the cluster may take to commit after a heal")
+	flag.BoolVar(&o.ChangeMembers, "change-members", false, "give a host a new identity just before every second fault")
 	loopback := flag.Bool("loopback", false, "leave out network faults; needs no root")
 	fullDisk := flag.Bool("full-disk", false, "fill the replicas' disks instead")
 	lostDisks := flag.Bool("lost-disks", false, "wipe disks, flip bytes and outlast the retention instead; needs no root")
