@@ -93,7 +93,16 @@ func (c *Core) worthAsking() (addresses []string, longestPause time.Duration) {
 			addresses = append(addresses, seat.Addresses[i])
 		}
 	}
-	if m.ending.next != nil {
+	if next := m.ending.next; next != nil {
+		// All the present members may have retired while this one was away.
+		if len(addresses) > c.cfg.F {
+			addresses = append(addresses, seat.Hints...)
+			for _, card := range next.Charter.Cards {
+				if !seat.holds(card.Signing) {
+					addresses = append(addresses, card.Address)
+				}
+			}
+		}
 		return addresses, changeInquiryPause
 	}
 	// When a generation has ended, all but f of its correct members leave its links.

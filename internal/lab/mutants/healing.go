@@ -4,7 +4,7 @@ var checkpointMutants = []mutant{
 	{
 		name:  "an ID list is not checked against its root",
 		edits: []edit{{"internal/core/checkpoint/lists.go", "merkle.Root(list.IDs) != h.TxRoot", "merkle.Root(list.IDs) == block.Hash{}"}},
-		tests: []test{simulated("TestACheckpointPastALiar"), randomSchedules},
+		tests: []test{simulated("TestACheckpointPastALiar")},
 	},
 	{
 		name:  "an ID list's certificate is not checked",
@@ -17,12 +17,12 @@ var checkpointMutants = []mutant{
 			{"internal/core/checkpoint/fetcher.go", "len(p) > 0 && p.first() <= index;", "len(p) > 0 && (found == nil || p.first() <= index);"},
 			{"internal/core/skip.go", "if h.FirstIndex != k.runEnd {", "if w.Pad(h.FirstIndex); false {"},
 		},
-		tests: []test{simulated("TestACheckpointPastALiar"), randomSchedules},
+		tests: []test{simulated("TestACheckpointPastALiar")},
 	},
 	{
 		name:  "voting before the window is whole",
 		edits: []edit{{"internal/core/skip.go", " && c.tip.End() >= c.skipping.wholeAt", ""}},
-		tests: []test{simulated("TestNothingIsSaidWithAPartOfTheWindow"), randomSchedules},
+		tests: []test{simulated("TestNothingIsSaidWithAPartOfTheWindow")},
 	},
 	{
 		name:  "a pending transaction forgets when it came before a skip",
@@ -39,4 +39,26 @@ var checkpointMutants = []mutant{
 		edits: []edit{{"internal/core/rollback.go", "|| inThisRun {", "|| inThisRun && false {"}},
 		tests: []test{simulated("TestNoPeerCanFakeARollback")},
 	},
+	{
+		name:  "changes: an epoch is entered above H",
+		edits: []edit{{"internal/core/members.go", "m.last = m.Last()", "m.last = m.Last() + 1"}},
+		tests: []test{chainsOfChanges},
+	},
+	{
+		name:  "changes: a certificate is checked against the wrong generation",
+		edits: []edit{{"internal/core/members.go", "seat != nil && h.Height < seat.Chain.Latest().First", "seat != nil && false"}},
+		tests: []test{chainsOfChanges},
+	},
+	{
+		name:  "changes: a member retires early",
+		edits: []edit{{"internal/core/inquiry.go", "len(c.unconfirmed()) <= c.cfg.F", "len(c.unconfirmed()) < c.cfg.N"}},
+		tests: []test{chainsOfChanges},
+	},
+	{
+		name:  "changes: the state is not recalled after a skip",
+		edits: []edit{{"internal/core/members.go", "c.recallChanges()", ""}},
+		tests: []test{chainsOfChanges},
+	},
 }
+
+var chainsOfChanges = simulated("TestChainsOfChanges")

@@ -68,7 +68,7 @@ func (d *disk) IDsFrom(index uint64) (*block.Block, error) {
 
 // stage adds a certified block's IDs to the run, or starts a new one.
 func (d *disk) stage(b *block.Block) {
-	w, h, s := d.r.w, &b.Header, &d.staged
+	w, h := d.r.w, &b.Header
 	d.r.skipped, w.storedAt = true, w.now
 	if h.Height > w.log.height() || *h != w.log.blocks[h.Height].header || !slices.Equal(b.IDs, w.log.ids[h.FirstIndex:h.End()]) {
 		w.fail("checkpoint", "replica %d takes false IDs or a false header for block %d", d.r.id, h.Height)
@@ -76,9 +76,14 @@ func (d *disk) stage(b *block.Block) {
 	}
 	w.log.checkCertificate(d.r, h.Height, b.Certificate)
 	d.setCertificate(h.Height, b.Certificate)
+	d.staged.add(h, w.log.blocks[d.readable.certified].header.End(), d.readable.firstID)
+}
+
+// add extends the run of a ledger that is certified up to one log index, and has IDs from another.
+func (s *run) add(h *block.Header, certifiedEnd, firstID uint64) {
 	switch {
-	case !s.begun && h.FirstIndex <= w.log.blocks[d.readable.certified].header.End():
-		s.first = d.readable.firstID
+	case !s.begun && h.FirstIndex <= certifiedEnd:
+		s.first = firstID
 	case !s.begun || h.FirstIndex != s.end:
 		s.first = h.FirstIndex
 	}
