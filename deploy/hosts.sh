@@ -9,6 +9,7 @@ usage() {
 usage: deploy/hosts.sh FOLDER COMMAND
 
   up LIST [INIT-FLAG...]   deal the keys into FOLDER, install, start, and wait until ready
+  found LIST [FLAG...]     the same with keys made on the hosts; the flags are mib genesis's
   up                       finish an interrupted up, or start the cluster again
   bench [BENCH-FLAG...]    run mib bench --cluster from this machine
   status                   show each replica
@@ -16,6 +17,8 @@ usage: deploy/hosts.sh FOLDER COMMAND
   stop [REPLICA]           stop all replicas, or one; keys and data stay
   upgrade                  replace the binary and restart, one replica at a time
   rejoin REPLICA           start a replica whose data was lost, or copied from a peer
+  replace REPLICA ADDRESS [DESTINATION]
+                           put a new member, with keys made on its host, in a replica's place
 
 LIST has a line for each replica: its address, as in mib init --hosts, and then its
 ssh destination if that differs. # starts a comment. The ssh user is root, or has
@@ -87,7 +90,7 @@ find_local_binary() {
 # inspect REPLICA... fails, before anything is changed, if a host is out of reach or taken.
 inspect() {
 	local i cluster answer
-	cluster=$(sed -n "s/^id *= *[\"']\([0-9a-f]*\).*/\1/p" "$dir/cluster.toml")
+	cluster=$(cluster_id)
 	for i; do
 		answer=$(on "$i" inspect "$cluster" "$i" </dev/null | tail -n 1)
 		[[ $answer =~ ^(linux/amd64|linux/arm64)\ (absent|present)$ ]] || die "${destinations[i]} gave an answer that makes no sense"
@@ -107,6 +110,8 @@ install_software() {
 install_folder() {
 	if [[ ${folders[$1]} == absent ]]; then
 		tar -cf - -C "$dir/replica-$1" . | on "$1" install_folder
+	else
+		on "$1" install_cluster <"$dir/cluster.toml"
 	fi
 	# The empty ledger says that this replica has promised nothing, which is true
 	# only once. Without it, a host that lost its disk needs an explicit rejoin.
@@ -152,6 +157,74 @@ up() {
 	fi
 }
 
+# make_member REPLICA leaves the card and the token of a host's member in the stage.
+make_member() {
+	local i=$1 address=${addresses[$1]} answer
+	answer=$(on "$i" inspect "${2:-none}" "$i" </dev/null | tail -n 1)
+	[[ $answer =~ ^(linux/amd64|linux/arm64)\  ]] || die "${destinations[i]} gave an answer that makes no sense"
+	platforms[i]=${BASH_REMATCH[1]}
+	if [[ ! $address =~ ^(\[.*\]|[^:]*):[0-9]+$ ]]; then
+		address=$(without_port "$address")
+		if [[ $address == *:* ]]; then address="[$address]:7100"; else address=$address:7100; fi
+	fi
+	install_software "$i"
+	on "$i" keygen "'$address'" </dev/null >"$stage/card-$i.toml"
+	on "$i" token </dev/null >"$stage/token-$i"
+}
+
+keep_tokens() {
+	cat "$dir/client.token" "$stage"/token-* 2>/dev/null | awk 'NF && !seen[$0]++' >"$stage/tokens" || true
+	[[ ! -s $stage/tokens ]] || install -m 600 "$stage/tokens" "$dir/client.token"
+}
+
+found() {
+	local list=$1 i cards=()
+	shift
+	[[ ! -e $dir/cluster.toml ]] || die "$dir already holds a cluster: run up without a list, or give a new folder"
+	read_list "$list"
+	for i in "${!addresses[@]}"; do
+		make_member "$i"
+		cards+=("$stage/card-$i.toml")
+	done
+	"$mib" genesis --out "$dir/cluster.toml" "$@" "${cards[@]}" >/dev/null
+	keep_tokens
+	cp "$list" "$dir/hosts"
+}
+
+cluster_id() { sed -n "s/^id *= *[\"']\([0-9a-f]*\).*/\1/p" "$dir/cluster.toml"; }
+
+is_seated() { "$mib" member list --cluster "$dir" 2>/dev/null | awk -v replica="$1" '$1 == replica { print $2 }' | grep -qx "$2"; }
+
+# replace REPLICA ADDRESS [DESTINATION] speaks for every member that it can reach.
+replace() {
+	local replica=$1 i change='' member
+	for i in "${!addresses[@]}"; do
+		if ((i == replica)); then echo "${*:2}"; else echo "${addresses[i]} ${destinations[i]}"; fi
+	done >"$stage/hosts"
+	addresses=() destinations=()
+	read_list "$stage/hosts"
+	"$mib" member refresh --cluster "$dir" >/dev/null
+	make_member "$replica" "$(cluster_id)"
+	member=$(sed -n 's/^signing_key = "\([0-9a-f]\{32\}\).*/\1/p' "$stage/card-$replica.toml")
+	keep_tokens
+	on "$replica" install_cluster <"$dir/cluster.toml"
+	on "$replica" start </dev/null
+	for i in "${!addresses[@]}"; do
+		if ((i == replica)) || is_seated "$replica" "$member"; then
+			continue
+		elif [[ -z $change ]]; then
+			change=$( (on "$i" propose "$replica" <"$stage/card-$replica.toml") | sed -n 's/^{"change":"\([0-9]*\)".*/\1/p') || true
+		else
+			(on "$i" approve "$change" </dev/null >/dev/null) || true
+		fi
+	done
+	await "$patience" is_seated "$replica" "$member" || die "the change is not carried out after $patience s: see mib member list --cluster $dir"
+	cp "$stage/hosts" "$dir/hosts"
+	"$mib" member refresh --cluster "$dir" >/dev/null
+	await_ready "$replica" 0
+	status
+}
+
 upgrade() {
 	local i
 	inspect "${!addresses[@]}"
@@ -193,7 +266,9 @@ check_replica() {
 (($# >= 2)) || usage
 dir=$1 command=$2 patience=${MIB_WAIT:-300}
 shift 2
-[[ $command =~ ^(up|bench|status|logs|stop|upgrade|rejoin)$ ]] || usage
+[[ $command =~ ^(up|found|bench|status|logs|stop|upgrade|rejoin|replace)$ ]] || usage
+[[ $command != found || $# != 0 ]] || usage
+[[ $command != replace || $# == [23] ]] || usage
 [[ $# == 0 || ! $command =~ ^(status|upgrade)$ ]] || usage
 [[ $patience =~ ^[1-9][0-9]{0,5}$ ]] || die "MIB_WAIT must be a number of seconds, from 1 to 999999"
 need ssh tar
@@ -203,6 +278,8 @@ trap 'rm -rf "$stage"' EXIT
 [[ $command =~ ^(logs|stop)$ ]] || find_local_binary
 if [[ $command == up && $# != 0 ]]; then
 	deal "$@"
+elif [[ $command == found ]]; then
+	found "$@"
 else
 	[[ -e $dir/hosts ]] || die "$dir holds no deployed cluster: make one with up LIST"
 	read_list "$dir/hosts"
@@ -210,6 +287,11 @@ fi
 
 case $command in
 up | status | upgrade) "$command" ;;
+found) up ;;
+replace)
+	check_replica "$1"
+	replace "$@"
+	;;
 bench) "$mib" bench --cluster "$dir/cluster.toml" "$@" ;;
 logs)
 	check_replica "$@"

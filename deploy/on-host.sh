@@ -18,6 +18,13 @@ has_systemd() { [ -d /run/systemd/system ]; }
 
 value_of() { sed -n "s/^$1 *= *[\"']\{0,1\}\([0-9a-f]*\).*/\1/p" "$folder/$2"; }
 
+# A folder from mib keygen has no number, and no cluster until it is given one.
+is_ours() {
+	[ -e "$folder/card.toml" ] && [ ! -e "$folder/cluster.toml" ] && return
+	number=$(value_of replica replica.toml)
+	[ "$(value_of id cluster.toml | head -n 1) ${number:-$2}" = "$1 $2" ]
+}
+
 # inspect CLUSTER REPLICA prints the platform, and whether the replica's folder is there.
 inspect() {
 	case $(uname -sm) in
@@ -27,7 +34,7 @@ inspect() {
 	esac
 	if [ ! -e "$folder" ]; then
 		echo "$platform absent"
-	elif [ "$(value_of id cluster.toml) $(value_of replica replica.toml)" = "$1 $2" ]; then
+	elif is_ours "$@"; then
 		echo "$platform present"
 	else
 		die "$folder belongs to another replica or cluster, and is left alone: move it away, or use another host"
@@ -74,6 +81,33 @@ install_folder() {
 	mv -T "$stage" "$folder"
 	sync "$home"
 }
+
+as_mib() { (cd / && umask 077 && exec setpriv --reuid mib --regid mib --clear-groups --no-new-privs "$@"); }
+
+# keygen ADDRESS prints the card of the host's member, whose keys it makes once.
+keygen() {
+	install -d -m 700 -o mib -g mib "$home"
+	[ -e "$folder/card.toml" ] || as_mib "$binary" keygen --dir "$folder" --address "$1" >/dev/null
+	as_mib cat "$folder/card.toml"
+}
+
+token() { [ ! -e "$folder/client.token" ] || as_mib head -n 1 "$folder/client.token"; }
+
+# install_cluster reads a cluster.toml, unless the folder has one.
+install_cluster() {
+	[ ! -e "$folder/cluster.toml" ] || return 0
+	as_mib tee "$folder/cluster.toml.new" >/dev/null
+	sync "$folder/cluster.toml.new"
+	mv "$folder/cluster.toml.new" "$folder/cluster.toml"
+}
+
+# propose REPLICA reads the card that replaces it, and prints the change as JSON.
+propose() {
+	as_mib tee "$home/proposed.toml" >/dev/null
+	as_mib "$binary" member propose --dir "$folder" --yes --json --replace "$1=$home/proposed.toml"
+}
+
+approve() { as_mib "$binary" member approve --dir "$folder" --yes "$1"; }
 
 # The command line tells a replica from a stranger that was given its number.
 running() {
