@@ -96,8 +96,9 @@ func testReplica(t testing.TB) *config.Replica {
 	check(t, err)
 	cluster := &config.Cluster{ID: clusterID, Protocol: spec, N: 6, F: 1, DuplicateWindow: 1 << 20, MaxBatchBytes: 2 << 20, Members: make([]config.Member, 6)}
 	cluster.Keys = &keys.Public{Signing: chartertest.New("mib5", chartertest.First(6)...).SigningKeys()}
-	cluster.Members[0].API = "http://replica-0.test:7100"
-	return &config.Replica{Cluster: cluster, APIListen: "127.0.0.1:0", AdminListen: "127.0.0.1:0", MemoryMB: 512}
+	cluster.Members[0] = config.Member{Address: "replica-0.test:7100", API: "http://replica-0.test:7100"}
+	return &config.Replica{Cluster: cluster, Secret: &keys.Secret{Signing: chartertest.Secret(0)},
+		APIListen: "127.0.0.1:0", AdminListen: "127.0.0.1:0", MemoryMB: 512}
 }
 
 func (f *fixture) Ledger() Ledger { return f.reader }

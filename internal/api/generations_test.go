@@ -60,15 +60,21 @@ func TestGenerationsAndTheirReceipts(t *testing.T) {
 	f.hasMetric("mib_generation 2")
 }
 
-func TestOpenChangesAndControlRecordsShow(t *testing.T) {
-	f := newFixture(t)
-	members, d := f.Membership(), readDescription(f)
-	proposal := membership.Propose(clusterID, chartertest.Secret(2), clusterID, 0, chartertest.New("beat", 0, 1, 2, 9))
+// openChange shows change 1, which only its proposer has approved.
+func (f *fixture) openChange() {
+	members := f.Membership()
 	members.Changes = []membership.Progress{{
 		Change: &membership.Change{ID: 1, Proposer: 2, Charter: chartertest.New("beat", 0, 1, 2, 9), Newcomers: []int{3}},
 		Stage:  membership.Approving, Approvals: []int{2}, WaitingFor: []int{0, 1, 3, 4, 5},
 	}}
 	f.members.Store(&members)
+}
+
+func TestOpenChangesAndControlRecordsShow(t *testing.T) {
+	f := newFixture(t)
+	d := readDescription(f)
+	proposal := membership.Propose(clusterID, chartertest.Secret(2), clusterID, 0, chartertest.New("beat", 0, 1, 2, 9))
+	f.openChange()
 	f.commit(block.AppendTx(block.AppendTx(nil, proposal[:len(proposal)-1]), proposal))
 
 	status := f.get("/v1/status").is(200)

@@ -115,9 +115,10 @@ func TestTheDescriptionHoldsForRealAnswers(t *testing.T) {
 	f := newFixture(t, withTokens(newToken+"\n"+reader+" access=read"), func(_ *fixture, _ *Config, l *limits) { l.briefWait = 0 })
 	f.setStats(statsWithPeers(5))
 	f.certify(f.commit(numbered(0, 3, 0)))
+	f.openChange()
 	d := readDescription(f)
-	existing := strings.NewReplacer("{id}", types.Hash(block.TxID(numberedTx(1, 0))).String(), "{index}", "1", "{height}", "1")
-	missing := strings.NewReplacer("{id}", types.Hash{}.String(), "{index}", "99", "{height}", "99")
+	existing := strings.NewReplacer("{id}", types.Hash(block.TxID(numberedTx(1, 0))).String(), "{index}", "1", "{height}", "1", "{change}", "1")
+	missing := strings.NewReplacer("{id}", types.Hash{}.String(), "{index}", "99", "{height}", "99", "{change}", "99")
 	for path, operations := range d.Paths {
 		for method, op := range operations {
 			call := func(url string, body []byte, headers ...string) int {

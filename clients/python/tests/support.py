@@ -35,7 +35,7 @@ def wait_for(condition: Callable[[], object]) -> None:
         time.sleep(0.02)
 
 
-def _free_base_port() -> int:
+def free_base_port() -> int:
     while True:
         base = random.SystemRandom().randrange(20000, 30000)  # below the ephemeral ports
         with contextlib.suppress(OSError):
@@ -53,7 +53,7 @@ class Replicas:
         self._folder = tempfile.TemporaryDirectory()
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self.dir = Path(self._folder.name)
-        shape = f"--protocol beat --n {N} --profile small --base-port {_free_base_port()}"
+        shape = f"--protocol beat --n {N} --profile small --base-port {free_base_port()}"
         run_mib("init", "--dir", self.dir, *shape.split(), *flags)
         self.cluster = mib.Cluster.load(self.dir)
         for settings in self.dir.glob("*/replica.toml"):  # a wildcard only asks init for TLS
