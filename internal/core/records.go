@@ -22,10 +22,11 @@ const (
 
 // duties are the records that this replica owes to the approved change.
 type duties struct {
-	stale, working bool
-	reached        bool
-	owed           [][]byte // by a newcomer
-	sendAt         time.Duration
+	stale, working  bool
+	linked, reached bool     // it finds enough of the next members; and it lacks nothing else
+	revision        uint64   // at which linked was judged
+	owed            [][]byte // by a newcomer
+	sendAt          time.Duration
 }
 
 // SubmitRecord takes a ticket that holds one record of this member's operator. It
@@ -64,9 +65,13 @@ func (c *Core) doDuties() {
 		return
 	}
 	c.sendOwed()
-	reached, _ := c.reach()
+	if d.revision != m.revision { // a change can stay open for days
+		d.linked, _ = c.reach()
+		d.revision = m.revision
+	}
 	// Those who leave may be the last to hold the application's state.
-	if reached = reached && !c.snapshots.lacking(); reached != d.reached {
+	reached := d.linked && !c.snapshots.lacking()
+	if reached != d.reached {
 		d.reached, d.stale = reached, true
 	}
 	if !d.stale || d.working || !c.takesPart() || c.farBehind() {

@@ -23,7 +23,7 @@ var (
 )
 
 // mutants has a list for each part of the product.
-var mutants = slices.Concat(protocolMutants, pressureMutants, applicationMutants, checkpointMutants, keyMutants, repairMutants)
+var mutants = slices.Concat(protocolMutants, pressureMutants, applicationMutants, checkpointMutants, keyMutants, switchMutants, repairMutants)
 
 var protocolMutants = []mutant{
 	{

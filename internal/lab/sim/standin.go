@@ -22,6 +22,9 @@ type standIn struct {
 	nonce uint64
 }
 
+// StandIn returns one replica's INSECURE stand-in, for the simulator in package changes.
+func StandIn(key uint64, f, self int) threshold.Suite { return &standIn{key: key, f: f, self: self} }
+
 // What a stamp is for.
 const (
 	forCapsule = iota + 1

@@ -1,0 +1,30 @@
+package main
+
+var randomChanges = test{"./internal/lab/sim/changes", "TestRandomChanges"}
+
+// switchMutants are in the switch from one generation to the next.
+var switchMutants = []mutant{
+	{
+		name: "switch: an epoch entered above H",
+		edits: []edit{
+			{"internal/core/propose.go", "min(c.windowEnd(), c.members.last)", "c.windowEnd()"},
+			{"internal/core/members.go", " && epoch <= c.members.last", ""},
+		},
+		tests: []test{randomChanges},
+	},
+	{
+		name:  "switch: a certificate checked against the wrong generation",
+		edits: []edit{{"internal/core/membership/chain.go", "g := c.At(header.Height)", "g := c.Latest()"}},
+		tests: []test{randomChanges},
+	},
+	{
+		name:  "switch: a member retires early",
+		edits: []edit{{"internal/core/inquiry.go", "len(c.unconfirmed()) <= c.cfg.F", "len(c.unconfirmed()) < c.cfg.N"}},
+		tests: []test{randomChanges},
+	},
+	{
+		name:  "switch: an approver that forgets",
+		edits: []edit{{"internal/core/seat.go", "case !stored.Tracked:", "case !stored.Tracked || stored.Promise != nil:\nt.promise = nil"}},
+		tests: []test{randomChanges},
+	},
+}
