@@ -8,7 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
+
+	"github.com/mibft/mib/internal/durable"
 )
 
 // MaxSize is above the length of any key file.
@@ -25,21 +26,10 @@ func Write(path string, data []byte) error {
 		return fmt.Errorf("create key file: %w", err)
 	}
 	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close(), syncDir(filepath.Dir(path))); err != nil {
+	if err = errors.Join(err, file.Sync(), file.Close(), durable.SyncFolder(filepath.Dir(path))); err != nil {
 		return fmt.Errorf("write key file: %w", errors.Join(err, os.Remove(path)))
 	}
 	return nil
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a folder
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }
 
 // Read returns at most MaxSize+1 bytes of a file that other users cannot access,
