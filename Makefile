@@ -8,7 +8,7 @@ FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
 
-.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak mutants chaos endurance restore-test compare paper \
+.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak mutants chaos changes endurance restore-test compare paper \
 	vulncheck release compose-test helm-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -67,6 +67,9 @@ mutants: ## plant bugs and see the simulator catch each
 
 chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and nftables)
 	go run ./internal/lab/chaos/cmd/chaos --mib bin/mib $(ARGS)
+
+changes: ## grow, move and shrink a cluster under load, with the time and the pause of each change
+	go test ./internal/lab/e2e -count 1 -v -run TestAClusterGrowsMovesShrinks -long-changes
 
 endurance: build ## memory under attack, catch-up and restart times
 	go run ./internal/lab/chaos/cmd/endurance --mib bin/mib $(ARGS)

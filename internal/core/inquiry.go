@@ -169,11 +169,16 @@ func (c *Core) reach() (enough bool, unreached []int) {
 	for i := range cards {
 		card := &cards[i]
 		staying, host := g.Index(card.Signing), slices.Index(seat.Addresses, card.Address)
+		if staying >= 0 && (g.Charter == nil || g.Charter.Cards[staying].Address == card.Address) {
+			host = staying // it is reached as before, perhaps at an address edited in cluster.toml
+		}
 		a := c.members.inquiries.of(card.Address)
 		switch {
 		case a.key == card.Signing || seat.holds(card.Signing): // the others judge the own address
 		// A host with a new identity still answers with its present one.
 		case host >= 0 && (staying < 0 || staying == host) && (c.peers[host].connected || a.key == g.Keys[host]):
+		// So does one that has moved, and its present identity is then leaving.
+		case staying < 0 && g.Index(a.key) >= 0 && change.Charter.Index(a.key) < 0:
 		default:
 			unreached, enough = append(unreached, i), enough && host >= 0 && staying == host
 		}
