@@ -3,7 +3,7 @@ package main
 var checkpointMutants = []mutant{
 	{
 		name:  "an ID list is not checked against its root",
-		edits: []edit{{"internal/core/checkpoint/lists.go", "merkle.Root(list.IDs) != h.TxRoot", "merkle.Root(list.IDs) == block.Hash{}"}},
+		edits: []edit{{"internal/core/checkpoint/lists.go", "merkle.Root(list.IDs) != h.TxRoot", "merkle.Root(list.IDs) != h.TxRoot && false"}},
 		tests: []test{simulated("TestACheckpointPastALiar")},
 	},
 	{

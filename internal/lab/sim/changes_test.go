@@ -57,7 +57,7 @@ func (w *changeWorld) fail(format string, args ...any) {
 			}
 		}
 	}
-	w.t.Fatalf("at %v, in generation %d from block %d: %s", w.now, w.chain.Latest().Number, w.chain.Latest().First, text)
+	w.t.Fatalf("a rule of changes is violated at %v, in generation %d from block %d: %s", w.now, w.chain.Latest().Number, w.chain.Latest().First, text)
 }
 
 func (w *changeWorld) must(err error) {
