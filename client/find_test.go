@@ -25,7 +25,7 @@ func TestFind(t *testing.T) {
 
 func TestOldestAndTail(t *testing.T) {
 	l, archive := newMockLog(ours), newMockLog(ours)
-	c, ctx := l.connect(t, Options{})
+	c, ctx := newMockLog(ours).connect(t, Options{})
 	if oldest := must(c.Oldest(ctx)); oldest != 0 {
 		t.Errorf("an empty log starts at %d", oldest)
 	}

@@ -108,7 +108,7 @@ function plot(canvas, colours) {
   }
   if (samples.every((sample) => Object.keys(colours).every((field) => sample[field] === null))) {
     pen.textAlign = "center";
-    pen.fillText("Nothing has committed in this time.", (left + right) / 2, y(top * 0.6));
+    pen.fillText("No commit seen in this time.", (left + right) / 2, y(top * 0.6));
   }
   for (const [field, name] of Object.entries(colours)) {
     pen.strokeStyle = pen.fillStyle = colour(name);
