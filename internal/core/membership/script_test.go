@@ -292,6 +292,9 @@ func (s *script) runAll(lines []string) (result []string) {
 		for _, said := range s.out {
 			result = append(result, "    "+said)
 		}
+		if !*rewrite && !slices.Equal(result, lines[:min(len(result), len(lines))]) {
+			break // the later commands may make no sense any more
+		}
 	}
 	return result
 }
