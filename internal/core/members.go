@@ -126,7 +126,7 @@ func (c *Core) afterRecords() {
 	m.approved, m.duties.stale, m.inquiries.stale = m.Approved(), true, true
 	m.revision++
 	newcomers := m.tracker.newcomers()
-	m.newcomers = seat.Role == Member && !slices.Equal(newcomers, seat.Observers) && !(seat.Leavers && newcomers == nil)
+	m.newcomers = seat.Role == Member && !slices.Equal(newcomers, seat.Observers) && (!seat.Leavers || newcomers != nil)
 	if m.ending.next == nil {
 		if m.ending.next = m.Next(); m.ending.next != nil {
 			m.last = m.Last()
