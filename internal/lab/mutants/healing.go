@@ -39,26 +39,4 @@ var checkpointMutants = []mutant{
 		edits: []edit{{"internal/core/rollback.go", "|| inThisRun {", "|| inThisRun && false {"}},
 		tests: []test{simulated("TestNoPeerCanFakeARollback")},
 	},
-	{
-		name:  "changes: an epoch is entered above H",
-		edits: []edit{{"internal/core/members.go", "m.last = m.Last()", "m.last = m.Last() + 1"}},
-		tests: []test{chainsOfChanges},
-	},
-	{
-		name:  "changes: a certificate is checked against the wrong generation",
-		edits: []edit{{"internal/core/members.go", "seat != nil && h.Height < seat.Chain.Latest().First", "seat != nil && false"}},
-		tests: []test{chainsOfChanges},
-	},
-	{
-		name:  "changes: a member retires early",
-		edits: []edit{{"internal/core/inquiry.go", "len(c.unconfirmed()) <= c.cfg.F", "len(c.unconfirmed()) < c.cfg.N"}},
-		tests: []test{chainsOfChanges},
-	},
-	{
-		name:  "changes: the state is not recalled after a skip",
-		edits: []edit{{"internal/core/members.go", "c.recallChanges()", ""}},
-		tests: []test{chainsOfChanges},
-	},
 }
-
-var chainsOfChanges = simulated("TestChainsOfChanges")

@@ -27,4 +27,14 @@ var switchMutants = []mutant{
 		edits: []edit{{"internal/core/seat.go", "case !stored.Tracked:", "case !stored.Tracked || stored.Promise != nil:\nt.promise = nil"}},
 		tests: []test{randomChanges},
 	},
+	{
+		name:  "switch: the changes are not recalled after a skip",
+		edits: []edit{{"internal/core/members.go", "c.recallChanges()", ""}},
+		tests: []test{randomChanges},
+	},
+	{
+		name:  "switch: only retired members are asked for the succession",
+		edits: []edit{{"internal/core/inquiry.go", "if len(addresses) > c.cfg.F {", "if false {"}},
+		tests: []test{randomChanges},
+	},
 }

@@ -123,6 +123,7 @@ func (d *disk) storeQueued() {
 		stored, oldest := d.stored, d.readable.pruned+1
 		h.post(func() { h.core.Stored(stored, oldest) })
 		d.storeQueued()
+		h.interrupt()
 	})
 }
 

@@ -55,13 +55,25 @@ func (h *host) key() charter.Key { return people()[h.id].card.Signing }
 
 func (h *host) address() string { return people()[h.id].card.Address }
 
-func (h *host) faulty() bool { return h.oddity != sound && h.oddity != away && h.oddity != released }
+func (h *host) faulty() bool { return h.oddity != sound && !h.mendable() }
+
+func (h *host) mendable() bool {
+	return h.oddity == away || h.oddity == interrupted || h.oddity == released
+}
 
 func (h *host) tracks() bool { return h.oddity != released && h.oddity != zombie }
 
+// interrupt sends the host away once it has stored the block that makes a change final.
+func (h *host) interrupt() {
+	if last := h.w.log.state.Last(); h.oddity == interrupted && last > 0 && h.disk.durable.height+uint64(h.w.rosters[0].overlap) >= last {
+		h.oddity = away
+		h.crash(0)
+	}
+}
+
 // mend brings back a host that was away, or upgrades it.
 func (h *host) mend() {
-	if h.oddity == away || h.oddity == released {
+	if h.mendable() {
 		if h.oddity = sound; h.w.log.generation().Number > 1 {
 			h.w.report.LongAbsences++
 		}

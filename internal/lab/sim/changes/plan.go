@@ -23,6 +23,7 @@ type oddity string
 const (
 	sound       oddity = "none"
 	away        oddity = "away"        // is down until every change is done
+	interrupted oddity = "interrupted" // is down from its final block until all its peers have retired
 	released    oddity = "released"    // runs the first release, which tracks nothing, until then
 	zombie      oddity = "zombie"      // does so for ever, and keeps voting in generation 0
 	badShares   oddity = "bad-shares"  // deals bad shares to one member
@@ -32,7 +33,7 @@ const (
 	replaying   oddity = "replaying"   // submits old records again
 )
 
-var oddities = []oddity{sound, away, released, zombie, badShares, copycat, complainer, withholding, replaying}
+var oddities = []oddity{sound, away, released, zombie, badShares, copycat, complainer, withholding, replaying, interrupted}
 
 // roster is one generation: its protocol, overlap and hosts.
 type roster struct {
@@ -73,6 +74,9 @@ func draw(seed uint64) plan {
 		r := roster{protocol: pick(random, protocol.All[0], protocol.All[0], protocol.All[1], pick(random, protocol.All...)), overlap: 1 + random.IntN(2)}
 		n := r.protocol.Resilience + 1
 		random.Shuffle(len(present), func(i, j int) { present[i], present[j] = present[j], present[i] })
+		if p.oddity == interrupted && len(p.rosters) == 1 {
+			present = nil
+		}
 		r.hosts = slices.Clone(present[:min(len(present), n-pick(random, 0, 1, 1, 1, 2, n))])
 		for ; len(r.hosts) < n; p.hosts++ {
 			r.hosts = append(r.hosts, p.hosts)

@@ -126,6 +126,11 @@ func (w *world) play() {
 	w.operate()
 	w.write()
 	w.runUntil("the changes are not done", w.stormEnd(), w.changed)
+	if w.oddity == interrupted {
+		w.runUntil("the founders do not retire", max(w.now, w.stormEnd()), func() bool {
+			return !slices.ContainsFunc(w.rosters[0].hosts, func(id int) bool { return id != w.odd && !w.all[id].retired })
+		})
+	}
 	w.all[w.odd].mend()
 	w.runUntil("the hosts do not settle", max(w.now, w.stormEnd()), w.settled)
 }
