@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/mibft/mib/internal/config/setup"
@@ -24,16 +25,16 @@ func (c *cluster) flip(i int, pattern string, offset int64) {
 	check(c.t, file.Close())
 }
 
-// commitIntoSegments returns the transactions of a block whose body and IDs both
-// start the replicas' first segments.
-func (c *cluster) commitIntoSegments(replicas []int) []string {
+// commitIntoSegments commits until one block starts the first segments of both the
+// bodies and the IDs, which are equally long, and returns the last transactions.
+func (c *cluster) commitIntoSegments(replicas []int) (txs []string) {
 	c.t.Helper()
-	txs := c.fresh(1100, 40)
-	c.commit(replicas[:1], func() []string { return txs })
-	c.awaitQuiet(replicas)
-	if !hasSegment(c.t, c.dataDir(replicas[0]), "ids") {
-		c.t.Fatal("the batch was split")
-	}
+	await(c.t, "a block has its IDs in a segment", func() bool {
+		txs = c.fresh(2200, 28)
+		c.commit(replicas[:1], func() []string { return txs })
+		c.awaitQuiet(replicas)
+		return hasSegment(c.t, c.dataDir(replicas[0]), "ids")
+	})
 	return txs
 }
 
@@ -74,14 +75,13 @@ func TestDamageIsNeverServedAndIsRepaired(t *testing.T) {
 	c.flip(0, "bodies/*.seg", 100)
 	c.flip(0, "ids/*.seg", 100)
 	c.start(all[:1])
-	id := c.answers()[txs[0]].ID
-	text, _ := id.MarshalText()
-	_, err = call(t.Context(), c.URL(0)+"/v1/tx/"+string(text), nil)
+	_, err = call(t.Context(), c.URL(0)+"/v1/tx/"+strings.Repeat("ab", 32), nil) // it may be in the gap
 	expectRefusal(t, err, http.StatusServiceUnavailable, "corrupt")
 	repeated := make(chan error)
 	go func() { repeated <- c.post(t.Context(), 0, "", txs) }()
 	c.start(all[1:3])
 	check(t, <-repeated)
+	c.awaitRepairs(0, 1) // the body comes after the IDs
 	c.commitFresh(all[:3], 1)
 	c.expectExactLog(all[:3])
 	c.stop(0)
