@@ -66,7 +66,7 @@ func TestDoctoredHistoriesFail(t *testing.T) {
 		"a shorter log": {func(r *record) { r.logs[1].Entries = r.logs[1].Entries[:9] }, ErrDiverged},
 		"a hole":        {func(r *record) { r.editLogs(func(l []Entry) []Entry { return slices.Delete(l, 3, 4) }) }, ErrGap},
 		"a repeat committed": {func(r *record) {
-			r.editLogs(func(l []Entry) []Entry { return append(l, Entry{l[0].ID, length, length}) })
+			r.editLogs(func(l []Entry) []Entry { return append(l, Entry{ID: l[0].ID, Index: length, Height: length}) })
 		}, ErrDuplicate},
 		"an entry from nowhere": {func(r *record) {
 			r.editLogs(func(l []Entry) []Entry { return append(l, Entry{Index: length, Height: length}) })
