@@ -31,6 +31,9 @@ func (b *Instance) Handle(from int, m *wire.Message, frame *wire.Buffer, step *S
 		step.accuse(from, protocol.WrongRole)
 	case b.delivered != nil:
 		// It has sent all that the others need.
+		if m.Kind.HasShard() && rootOf(m) != b.delivered.root {
+			step.Strays = append(step.Strays, from)
+		}
 	case m.Kind == wire.KindInit:
 		kept = b.onInit(m, frame, step)
 	case m.Kind == wire.KindReady:

@@ -12,13 +12,16 @@ type Step struct {
 	Decode    []*Decoding
 	Faults    []protocol.Fault
 	Delivered bool
+	// Strays has the senders that witnessed another root than the delivered one. A
+	// correct replica does so only if the proposer is faulty.
+	Strays []int
 }
 
 // Reset empties the step and keeps its memory.
 func (s *Step) Reset() {
 	clear(s.Send)
 	clear(s.Decode)
-	*s = Step{Send: s.Send[:0], Decode: s.Decode[:0], Faults: s.Faults[:0]}
+	*s = Step{Send: s.Send[:0], Decode: s.Decode[:0], Faults: s.Faults[:0], Strays: s.Strays[:0]}
 }
 
 func (s *Step) accuse(replica int, kind protocol.FaultKind) {

@@ -96,6 +96,11 @@ func (b *Instance) deliver(c *candidate, step *Step) {
 		b.send(step, b.members(q.M, q.N), wire.KindLearn, c.ownProof, c.ownShard, false)
 	}
 	for _, other := range b.candidates {
+		for position := 0; other != c && position < b.code.q.M; position++ {
+			if sender := b.code.q.Member(b.proposer, position); sender != b.self && other.witnesses.Has(sender) {
+				step.Strays = append(step.Strays, sender)
+			}
+		}
 		releaseShards(other.shards)
 		other.shards = nil
 	}

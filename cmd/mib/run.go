@@ -34,9 +34,10 @@ func newRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run --dir D/replica-I",
 		Short: "Run one replica",
-		Long: `Runs the replica whose folder mib init wrote. Replicas may start in any order.
-SIGTERM or Ctrl-C stops it cleanly, and SIGHUP reloads its certificate and tokens.
-If it fails, as on a full disk, it exits with status 1 and its last line says why.`,
+		Long: `Runs the replica whose folder mib init or mib keygen wrote. Replicas may start
+in any order. SIGTERM or Ctrl-C stops it cleanly, and SIGHUP reloads its
+certificate and tokens. If it fails, as on a full disk, it exits with status 1 and
+its last line says why.`,
 		Example: `  mib run --dir demo/replica-0
   mib run --dir demo/replica-3 --rejoin   # once, after its disk was lost`,
 		Args: refuseArguments,
@@ -56,7 +57,7 @@ If it fails, as on a full disk, it exits with status 1 and its last line says wh
 		},
 	}
 	addDirFlag(cmd, &dir, "the replica's `FOLDER`")
-	cmd.Flags().BoolVar(&o.Rejoin, "rejoin", false, "start although the data folder was lost, or copied from a peer")
+	cmd.Flags().BoolVar(&o.Rejoin, "rejoin", false, "start although the data folder was lost, is damaged, or was copied from a peer")
 	cmd.Flags().StringVar(&o.Misbehave, "misbehave", "", "be faulty on purpose, for tests; `MODE` is one of "+strings.Join(misbehaviourModes, ", "))
 	cmd.Flags().BoolVar(&asJSON, "json", false, "the same as --log-format json")
 	offerValues(cmd, "misbehave", misbehaviourModes...)

@@ -167,7 +167,7 @@ func (s *service) clientHandler() http.Handler {
 		s.routes = append(s.routes, "GET "+strings.TrimSuffix(path, "{$}"))
 	}
 	mux.Handle("/", s.serve(notFound(
-		"POST /v1/tx and /v1/txs; GET /v1/tx/{id}, /v1/log, /v1/receipt/{index}, /v1/blocks/{height}, /v1/status, /openapi.json and /")))
+		"POST /v1/tx and /v1/txs; GET /v1/tx/{id}, /v1/log, /v1/receipt/{index}, /v1/blocks/{height}, /v1/status, /v1/generations, /v1/changes, /v1/card, /openapi.json and /")))
 	// A rebound name gains nothing where it lacks the token or the certificate.
 	checkHost := s.Replica.AccessFiles == config.AccessFiles{}
 	return s.guard(mux, checkHost)

@@ -109,7 +109,7 @@ func (s *service) explain(err error) *refusal {
 	s.logFailure(err)
 	if errors.Is(err, ledger.ErrCorrupt) {
 		return refuse(http.StatusServiceUnavailable,
-			"this replica's copy is corrupt; ask another replica, and have its operator run mib verify").withCode(types.CodeCorrupt)
+			"this replica's copy is corrupt; ask another replica, or retry once it has repaired it from its peers").withCode(types.CodeCorrupt)
 	}
 	return refuse(http.StatusServiceUnavailable, "the replica failed to serve this (its log has the cause); ask another replica")
 }

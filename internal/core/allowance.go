@@ -36,6 +36,10 @@ type allowance struct {
 	pausedUntil time.Duration
 }
 
+func (a *allowance) pausedLately(now time.Duration) bool {
+	return a.pause > 0 && now-a.pausedUntil <= pauseMemory
+}
+
 // heeded reports whether a peer's messages can arrive at present.
 func (c *Core) heeded(p *peer) bool { return p.present() && c.now >= p.allowance.pausedUntil }
 
@@ -67,8 +71,10 @@ func (c *Core) spend(from int, cost int64) {
 	p := &c.peers[from]
 	a := &p.allowance
 	if c.now < a.pausedUntil {
-		a.grantedThen = c.granted
 		return
+	}
+	if a.updatedAt < a.pausedUntil {
+		a.grantedThen = c.granted // it had no part in the epochs of its pause
 	}
 	earned := c.granted - a.grantedThen + int64((c.now-a.updatedAt).Seconds()*allowancePerSecond)
 	a.spent, a.grantedThen, a.updatedAt = max(a.spent-earned, 0)+cost, c.granted, c.now
@@ -80,11 +86,11 @@ func (c *Core) spend(from int, cost int64) {
 func (c *Core) pause(replica int) {
 	p := &c.peers[replica]
 	a := &p.allowance
-	if c.now-a.pausedUntil > pauseMemory {
+	if !a.pausedLately(c.now) {
 		a.pause = 0
 	}
 	a.pause = min(max(2*a.pause, minPause), maxPause)
-	a.pausedUntil = c.now + a.pause
+	a.pausedUntil, a.spent = c.now+a.pause, c.fullAllowance()
 	p.handOver.credit, p.notBefore = handOverCredit{}, max(p.notBefore, a.pausedUntil)
 	p.counts.Pauses++
 	c.ranks.stale = true
@@ -93,10 +99,16 @@ func (c *Core) pause(replica int) {
 
 func (c *Core) accuse(replica int, kind protocol.FaultKind) {
 	c.cfg.Host.Accuse(protocol.Fault{Replica: replica, Kind: kind})
-	if replica != c.cfg.Self {
+	switch {
+	case replica == c.cfg.Self:
+	case kind == protocol.BadBatch || kind == protocol.BadCiphertext || kind == protocol.BadCodeword:
+		c.overdraw(replica) // it has had a whole broadcast made for nothing
+	default:
 		c.spend(replica, c.fullAllowance()/faultsPerAllowance)
 	}
 }
+
+func (c *Core) overdraw(replica int) { c.spend(replica, c.fullAllowance()+1) }
 
 func (c *Core) accuseAll(faults []protocol.Fault) {
 	for _, fault := range faults {

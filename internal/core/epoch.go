@@ -7,6 +7,7 @@ import (
 	"github.com/mibft/mib/aba"
 	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
 )
@@ -27,6 +28,7 @@ type epoch struct {
 	promises  [wire.KindProposal + 1]int
 	jobs      int
 
+	strays   map[int]protocol.Set // by peer: the broadcasts in which it witnessed a losing root
 	call     call
 	proposed bool
 	own      mempool.Proposal // empty after a restart

@@ -96,6 +96,7 @@ func (c *Core) read(p *peer) {
 // chargeService makes a peer wait for its next reply. What it needs, as far as
 // can be told, is cheaper than what it has had or claims to have.
 func (c *Core) chargeService(p *peer, bytes int, needed bool) {
+	needed = needed && !p.allowance.pausedLately(c.now) // else each pause would buy it a catch-up
 	perReply, perByte := 16*serveTimePerReply, repeatTimePerByte
 	if needed {
 		perReply, perByte = serveTimePerReply, busyTimePerByte

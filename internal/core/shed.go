@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 
@@ -46,6 +47,18 @@ func (c *Core) unvouched(from int) (bytes int) {
 		}
 	}
 	return bytes
+}
+
+// noteStray pauses a peer that witnesses losing roots in more broadcasts than can have a faulty proposer.
+func (c *Core) noteStray(e *epoch, from, proposer int) {
+	if e.strays == nil {
+		e.strays = map[int]protocol.Set{}
+	}
+	broadcasts := e.strays[from]
+	broadcasts.Add(proposer)
+	if e.strays[from] = broadcasts; broadcasts.Count() > c.cfg.F {
+		c.overdraw(from)
+	}
 }
 
 // recoverShed reconnects to the peers whose shed shards an epoch may be waiting for.

@@ -8,6 +8,9 @@ func (c *Core) afterBroadcast(e *epoch, proposer int) {
 		c.post(e, &step.Send[i])
 	}
 	c.accuseAll(step.Faults)
+	for _, sender := range step.Strays {
+		c.noteStray(e, sender, proposer)
+	}
 	for _, decoding := range step.Decode {
 		c.start(&Job{Stage: StageDisperse, CodedBytes: decoding.Bytes(), epoch: e, run: decoding.Run, finish: func() {
 			e.slots[proposer].broadcast.Decoded(decoding, step)

@@ -233,6 +233,16 @@ func TestRepeatedFetchesAreServedSlowly(t *testing.T) {
 	}
 }
 
+func TestAPeerThatWastesBroadcastsIsPaused(t *testing.T) {
+	for _, mode := range []string{"junk-witnesses", "bad-batches", "bad-ciphertexts"} {
+		r := newTrial(t, LAN(), mode)
+		r.every(time.Millisecond, r.replicas[5].tick)
+		if r.median(); r.report.Pauses < 5 {
+			t.Errorf("%s was paused %d times by five replicas", mode, r.report.Pauses)
+		}
+	}
+}
+
 // With no room at all, every shard that comes before its root is known is shed.
 func TestShedShardsAreSentAgain(t *testing.T) {
 	s := quiet(t, "mib5", 6)
