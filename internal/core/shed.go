@@ -11,7 +11,9 @@ import (
 // replica is known to stand behind a root, its shards count against their sender's
 // part of Config.UnvouchedBytes. Beyond that the witness counts and the shard is
 // shed. Should the epoch then stick, a new connection has the peer send all again.
-const minResendWait = time.Second
+//
+// The wait does not follow the epochs' time, which it would itself lengthen.
+const resendWait = time.Second
 
 // shedding is the last shard that was shed of a peer's.
 type shedding struct {
@@ -65,7 +67,7 @@ func (c *Core) noteStray(e *epoch, from, proposer int) {
 func (c *Core) recoverShed() {
 	for i := range c.peers {
 		p := &c.peers[i]
-		if p.shed.epoch > c.tip.Height && c.due(max(p.shed.at, c.pace.blockAt)+max(minResendWait, 2*c.pace.latency)) {
+		if p.shed.epoch > c.tip.Height && c.due(max(p.shed.at, c.pace.blockAt)+resendWait) {
 			p.shed = shedding{}
 			c.cfg.Host.Reconnect(i)
 		}

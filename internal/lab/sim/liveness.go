@@ -16,6 +16,9 @@ const (
 	fetchTimers = 5 * time.Second
 	// Held syncs and statuses, the gap between epochs, and a straggler.
 	usualTimers = 500 * time.Millisecond
+	// That scheduler never heals, so epochs really are slow, and a shared transaction
+	// may wait three turns of three times the most that the core believes of them.
+	holdBackTimers = 45 * time.Second
 )
 
 // hop is the most that one step of a protocol takes without faults: a turn, a
@@ -47,6 +50,9 @@ func (w *world) epochTime() time.Duration {
 // await runs until done. It fails if that takes longer than some epochs and
 // timers, counted from the last fault or whatever else since returns.
 func (w *world) await(what string, epochs, timers time.Duration, since func() time.Duration, done func() bool) {
+	if w.Scheduler == HoldBackScheduler {
+		timers += holdBackTimers
+	}
 	deadline := func() time.Duration { return max(since(), w.calmAt) + epochs*w.epochTime() + timers }
 	for at := deadline(); w.failure == nil && !w.runUntil(at, done); {
 		if later := deadline(); later > at {

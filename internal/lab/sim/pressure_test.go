@@ -260,3 +260,12 @@ func TestShedShardsAreSentAgain(t *testing.T) {
 		t.Errorf("%d reconnections and %d transactions", r.Reconnects, r.Txs)
 	}
 }
+
+// Each of these schedules once broke a rule.
+func TestSeedsThatOnceFailed(t *testing.T) {
+	for _, seed := range []uint64{6655, 9842} {
+		if _, _, err := runSeed(seed, Choices{}); err != nil {
+			t.Error(&Failure{Seed: seed, Err: err})
+		}
+	}
+}
