@@ -123,6 +123,7 @@ func (w *world) play() {
 	for range w.faults {
 		w.after(w.upTo(w.stormEnd()), w.strike)
 	}
+	w.after(w.stormEnd()+1, func() {}) // the run lasts that long, also if all is done sooner
 	w.operate()
 	w.write()
 	w.runUntil("the changes are not done", w.stormEnd(), w.changed)
