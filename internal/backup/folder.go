@@ -9,7 +9,6 @@ package backup
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -32,7 +31,6 @@ const (
 	maxManifestSize = 4 << 10
 	lockFile        = "LOCK"
 	blocksSuffix    = ".blocks"
-	draftSuffix     = ".new"
 )
 
 // ErrDamaged is wrapped by the errors about a backup that fails a check.
@@ -138,29 +136,4 @@ func listFiles(dir string) (firsts []uint64, err error) {
 	}
 	slices.Sort(firsts)
 	return firsts, err
-}
-
-// replaceFile changes a file durably, and all at once.
-func replaceFile(dir, name string, data []byte) error {
-	path := filepath.Join(dir, name)
-	file, err := os.OpenFile(path+draftSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err := cmp.Or(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(path+draftSuffix, path); err != nil {
-		return err
-	}
-	return syncDir(dir)
-}
-
-func syncDir(dir string) error {
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(d.Sync(), d.Close())
 }

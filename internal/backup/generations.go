@@ -8,6 +8,7 @@ import (
 
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/core/membership"
+	"github.com/mibft/mib/internal/durable"
 	"github.com/mibft/mib/internal/lineage"
 )
 
@@ -63,7 +64,7 @@ func (w *writer) addGenerations(through *membership.Generation, fetch func(numbe
 			err = checkDealt(encoded)
 		}
 		if err == nil {
-			err = replaceFile(w.dir, generationName(w.generations+1), encoded)
+			err = durable.Replace(filepath.Join(w.dir, generationName(w.generations+1)), encoded, 0o600)
 		}
 		if err != nil {
 			return fmt.Errorf("generation %d: %w", w.generations+1, err)

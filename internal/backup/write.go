@@ -15,6 +15,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/durable"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -52,13 +53,13 @@ func openWriter(dir string, cluster *config.Cluster) (w *writer, err error) {
 	}
 	if _, err = os.Stat(filepath.Join(dir, manifestFile)); errors.Is(err, fs.ErrNotExist) {
 		empty := Manifest{Format: formatVersion, Cluster: cluster.ID}
-		err = cmp.Or(replaceFile(dir, manifestFile, empty.encode()), syncDir(filepath.Dir(filepath.Clean(dir))))
+		err = cmp.Or(durable.Replace(filepath.Join(dir, manifestFile), empty.encode(), 0o600), durable.SyncFolder(filepath.Dir(filepath.Clean(dir))))
 	}
 	if err == nil {
 		err = w.resume(cluster)
 	}
 	if err == nil {
-		err = replaceFile(dir, config.ClusterFile, cluster.TOML())
+		err = durable.Replace(filepath.Join(dir, config.ClusterFile), cluster.TOML(), 0o600)
 	}
 	if err != nil {
 		return nil, errors.Join(err, w.close())
@@ -73,7 +74,7 @@ func refuseStrangers(dir string) error {
 		return err
 	}
 	for _, entry := range entries {
-		if !slices.Contains([]string{lockFile, manifestFile + draftSuffix, "lost+found"}, entry.Name()) {
+		if !slices.Contains([]string{lockFile, manifestFile + durable.DraftSuffix, "lost+found"}, entry.Name()) {
 			return fmt.Errorf("%s holds %q but no %s: give an empty folder, or one that mib backup wrote", dir, entry.Name(), manifestFile)
 		}
 	}
@@ -161,7 +162,7 @@ func (w *writer) startFile(first uint64) (err error) {
 	}
 	w.out.Reset(w.file)
 	w.size = 0
-	return syncDir(w.dir)
+	return durable.SyncFolder(w.dir)
 }
 
 // save makes the added blocks part of the backup, and returns what it holds.
@@ -172,7 +173,7 @@ func (w *writer) save() (Manifest, error) {
 		return w.saved, w.err
 	}
 	if w.fail(cmp.Or(w.out.Flush(), w.file.Sync())); w.err == nil {
-		w.fail(replaceFile(w.dir, manifestFile, w.added.encode()))
+		w.fail(durable.Replace(filepath.Join(w.dir, manifestFile), w.added.encode(), 0o600))
 	}
 	if w.err == nil {
 		w.saved = w.added

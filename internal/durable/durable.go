@@ -9,12 +9,12 @@ import (
 	"runtime"
 )
 
-// draftSuffix marks a file that Replace has not finished.
-const draftSuffix = ".new"
+// DraftSuffix marks a file that Replace has not finished.
+const DraftSuffix = ".new"
 
 // Replace writes a file all at once, and syncs it and its folder.
 func Replace(path string, data []byte, mode fs.FileMode) error {
-	file, err := os.OpenFile(path+draftSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
+	file, err := os.OpenFile(path+DraftSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return err
 	}
@@ -22,7 +22,7 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 	if err := cmp.Or(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(path+draftSuffix, path); err != nil {
+	if err := os.Rename(path+DraftSuffix, path); err != nil {
 		return err
 	}
 	return SyncFolder(filepath.Dir(path))
