@@ -60,7 +60,7 @@ func (r *Replica) startUpkeep(c *config.Replica) {
 	every(watchInterval, r.stateWatcher())
 	every(probeInterval, r.probeDisk)
 	every(mendInterval, r.mender())
-	every(diskInterval, r.diskWatcher(c.DataDir))
+	every(diskInterval, r.diskWatcher(c.DataDir, vfs.Default.GetDiskUsage))
 	if c.ScrubMB > 0 {
 		every(scrubRest, func() { _ = r.ledger.Scrub(ctx, int64(c.ScrubMB)*megabyte) }) // fails only as the replica stops
 	}
@@ -104,10 +104,10 @@ func (r *Replica) mender() func() {
 }
 
 // diskWatcher returns the step that measures the disk, and warns while it is low.
-func (r *Replica) diskWatcher(dir string) func() {
+func (r *Replica) diskWatcher(dir string, measure func(dir string) (vfs.DiskUsage, error)) func() {
 	var warnedAt time.Time
 	return func() {
-		usage, err := vfs.Default.GetDiskUsage(dir)
+		usage, err := measure(dir)
 		if err != nil {
 			return
 		}
