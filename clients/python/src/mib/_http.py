@@ -118,6 +118,7 @@ class Endpoint:
         self._tls = _tls.context_for(self._trust.authorities) if secure else None
         self._server_name = self._trust.server_name or self._host
         self._idle: list[_Connection] = []
+        self._closed = False  # requests that began before may still bring connections back
         self._lock = threading.Lock()
 
     def exchange(
@@ -145,6 +146,7 @@ class Endpoint:
 
     def close(self) -> None:
         with self._lock:
+            self._closed = True
             while self._idle:
                 self._idle.pop().socket.close()
 
@@ -158,7 +160,7 @@ class Endpoint:
 
     def _release(self, connection: _Connection, reusable: bool, closed: threading.Event) -> None:
         with self._lock:
-            if reusable and len(self._idle) < _MAX_IDLE and not closed.is_set():
+            if reusable and len(self._idle) < _MAX_IDLE and not (self._closed or closed.is_set()):
                 connection.idle_since = time.monotonic()
                 self._idle.append(connection)
             else:
