@@ -7,8 +7,9 @@ APIDIFF := $(shell go env GOPATH)/bin/apidiff-$(APIDIFF_VERSION)/apidiff
 FUZZ ?= .
 FUZZTIME ?= 2m
 SEEDS ?= 100000
+CHANGES := ./internal/lab/sim/changes
 
-.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak mutants chaos changes endurance restore-test compare paper \
+.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak soak-changes mutants chaos changes endurance restore-test compare paper \
 	vulncheck release compose-test helm-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -61,6 +62,11 @@ fuzz: ## every fuzz target for FUZZTIME, or those whose file or name matches FUZ
 
 soak: build ## SEEDS simulated schedules
 	bin/mib sim --seeds $(SEEDS) $(ARGS)
+
+# The last hundredth of the seeds runs on real signatures and dealings.
+soak-changes: ## SEEDS simulated foundings and changes of members
+	go test -overlay $(CHANGES)/testdata/standin/overlay.json -timeout 0 -v -run Random $(CHANGES) -seeds $$(($(SEEDS) - $(SEEDS) / 100)) $(ARGS)
+	go test -timeout 0 -v -run Random $(CHANGES) -seed $$(($(SEEDS) - $(SEEDS) / 100 + 1)) -seeds $$(($(SEEDS) / 100)) $(ARGS)
 
 mutants: ## plant bugs and see the simulator catch each
 	go run ./internal/lab/mutants $(ARGS)

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/oasisprotocol/curve25519-voi/curve"
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/mibft/mib/internal/dealing"
@@ -34,16 +33,6 @@ func KeyOf(secret ed25519.PrivateKey) Key { return Key(secret[ed25519.SeedSize:]
 // Fingerprint is the first half of the key in hexadecimal, for people to compare.
 func (k Key) Fingerprint() string { return hex.EncodeToString(k[:len(k)/2]) }
 
-// Signed reports whether the signature over the message is this key's.
-func (k Key) Signed(message, signature []byte) bool { return ed25519.Verify(k[:], message, signature) }
-
-// valid refuses a key of small order, for which anyone can sign.
-func (k Key) valid() bool {
-	encoded := curve.CompressedEdwardsY(k)
-	point, err := new(curve.EdwardsPoint).SetCompressedY(&encoded)
-	return err == nil && encoded.IsCanonicalVartime() && !point.IsSmallOrder()
-}
-
 // Card is all that is public about a member, signed by that member.
 type Card struct {
 	Address string // QUIC, as host:port
@@ -63,7 +52,7 @@ func (c *Card) Sign(secret ed25519.PrivateKey) error {
 		return err
 	}
 	c.Signing, c.Receiving = KeyOf(secret), dealing.NewKey(secret.Seed()).Public()
-	copy(c.Signature[:], ed25519.Sign(secret, c.signed()))
+	copy(c.Signature[:], Sign(secret, c.signed()))
 	return nil
 }
 

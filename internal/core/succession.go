@@ -1,8 +1,7 @@
 package core
 
 import (
-	"crypto/ed25519"
-
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/protocol"
@@ -38,7 +37,7 @@ func (c *Core) endGeneration() {
 	if !e.syncing && !c.observing() && c.certified == m.last {
 		e.syncing = true
 		c.queueWrite(pendingWrite{Write: Write{Sync: true}, then: func() {
-			e.own = ed25519.Sign(c.cfg.Seat.Identity, message)
+			e.own = charter.Sign(c.cfg.Seat.Identity, message)
 			e.signatures = append(e.signatures, block.Signature{Replica: c.cfg.Self, Bytes: [64]byte(e.own)})
 		}})
 	}

@@ -148,5 +148,5 @@ func (f *Founding) advance() {
 
 func (f *Founding) sign(digests []group.Digest) {
 	f.signed = true
-	f.members[f.self].vote = &certificate{digests, ed25519.Sign(f.Secret, f.statement(digests))}
+	f.members[f.self].vote = &certificate{digests, charter.Sign(f.Secret, f.statement(digests))}
 }

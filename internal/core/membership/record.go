@@ -93,7 +93,7 @@ func (r *Record) Signed() bool {
 func sign(cluster [32]byte, identity ed25519.PrivateKey, kind Kind, number uint64, payload ...[]byte) []byte {
 	key := charter.KeyOf(identity)
 	tx := slices.Concat([]byte(Prefix), cluster[:], []byte{byte(kind)}, key[:], appendNumbers(nil, number), slices.Concat(payload...))
-	return append(tx, ed25519.Sign(identity, tx)...)
+	return append(tx, charter.Sign(identity, tx)...)
 }
 
 // Propose returns the record that proposes a checked charter as the successor of

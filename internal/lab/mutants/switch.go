@@ -33,6 +33,11 @@ var switchMutants = []mutant{
 		tests: []test{randomChanges},
 	},
 	{
+		name:  "switch: one member's word for the changes is enough",
+		edits: []edit{{"internal/core/recall.go", "answer.digest, c.q.OneCorrect())", "answer.digest, 1)"}},
+		tests: []test{randomChanges},
+	},
+	{
 		name:  "switch: only retired members are asked for the succession",
 		edits: []edit{{"internal/core/inquiry.go", "if len(addresses) > c.cfg.F {", "if false {"}},
 		tests: []test{randomChanges},

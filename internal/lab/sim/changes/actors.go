@@ -1,16 +1,12 @@
 package changes
 
 import (
-	"crypto/ed25519"
-	"encoding/binary"
 	"fmt"
 	"slices"
 
-	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/internal/core/mempool"
-	"github.com/mibft/mib/internal/dealing"
 	"github.com/mibft/mib/ledger/block"
 )
 
@@ -51,7 +47,7 @@ func (q *request) ticket() *mempool.Ticket {
 // submit goes to any correct member, which may be behind the times.
 func (w *world) submit(q *request) {
 	h := pick(w.random, w.all...)
-	if h.core == nil || h.seat.Role != core.Member || h.oddity != sound {
+	if h.core == nil || h.founding() || h.seat.Role != core.Member || h.oddity != sound {
 		w.retry(q)
 		return
 	}
@@ -99,8 +95,7 @@ func (h *host) Acknowledge(t *mempool.Ticket) {
 // operator stands for all members' operators. They propose the plan's next list, and
 // approve the newest proposal.
 type operator struct {
-	busy       map[*host]bool // with a record that is not answered yet
-	interfered map[string]bool
+	busy map[*host]bool // with a record that is not answered yet
 }
 
 func (w *world) operate() {
@@ -111,7 +106,7 @@ func (w *world) operate() {
 	g, changes := w.log.generation(), w.log.state.Changes()
 	for replica, key := range g.Keys {
 		switch h := w.hostWith(key); {
-		case h.core == nil || !h.tracks() || h.seat.Chain.Latest().Number != g.Number || w.operator.busy[h]:
+		case h.core == nil || h.founding() || !h.tracks() || h.seat.Chain.Latest().Number != g.Number || w.operator.busy[h]:
 		case len(changes) == 0 && len(w.operator.busy) == 0:
 			h.sign(membership.Propose(w.cluster, people()[h.id].secret, g.Hash(), uint64(len(w.log.ids)), w.charter(int(g.Number)+1)))
 		case len(changes) > 0:
@@ -136,69 +131,4 @@ func (h *host) sign(record []byte) {
 	o.busy[h] = true
 	h.wait(t, q)
 	h.post(func() {})
-}
-
-const recordHead = len(membership.Prefix) + 32 + 1 + len(charter.Key{}) + 8
-
-func payloadOf(record []byte) []byte { return record[recordHead : len(record)-ed25519.SignatureSize] }
-
-func (h *host) forge(kind membership.Kind, change uint64, payload []byte) []byte {
-	key := h.key()
-	record := slices.Concat([]byte(membership.Prefix), h.w.cluster[:], []byte{byte(kind)}, key[:], binary.BigEndian.AppendUint64(nil, change), payload)
-	return append(record, ed25519.Sign(people()[h.id].secret, record)...)
-}
-
-// interfere lets the faulty host answer a block with records, through the others' clients.
-func (w *world) interfere() {
-	o, liar, change := &w.operator, w.all[w.odd], w.log.state.Approved()
-	if !liar.faulty() || change == nil {
-		return
-	}
-	if o.interfered == nil {
-		o.interfered = map[string]bool{}
-	}
-	if record := liar.mischief(change); record != nil && !o.interfered[string(record)] {
-		o.interfered[string(record)] = true
-		for range 4 { // to be ahead of the dealings of others, and of its own core
-			w.after(0, func() { w.request(record) })
-		}
-	}
-}
-
-func (h *host) mischief(change *membership.Change) []byte {
-	w, self := h.w, change.Charter.Index(h.key())
-	if h.oddity == replaying {
-		return pick(w.random, w.log.records...)
-	}
-	var dealt []byte // the last DEAL
-	for _, tx := range w.log.records {
-		if r, _ := membership.Parse(w.cluster, tx); r.Kind == membership.KindDeal && r.Number == change.ID && r.Signer != h.key() {
-			dealt = tx
-		}
-	}
-	switch {
-	case self < 0:
-	case h.oddity == badShares:
-		return h.forge(membership.KindDeal, change.ID, h.badDealing(change, self))
-	case h.oddity == copycat && dealt != nil:
-		return h.forge(membership.KindDeal, change.ID, payloadOf(dealt))
-	case h.oddity == complainer && dealt != nil:
-		r, _ := membership.Parse(w.cluster, dealt)
-		point := people()[h.id].card.Receiving
-		complaint := slices.Concat([]byte{byte(change.Charter.Index(r.Signer)), 1}, point[:], make([]byte, dealing.ComplaintSize-1-len(point)))
-		return h.forge(membership.KindComplain, change.ID, complaint)
-	}
-	return nil
-}
-
-// badDealing is well-formed, and encrypts one member's shares to another key.
-func (h *host) badDealing(change *membership.Change, self int) []byte {
-	wrong := *change.Charter
-	wrong.Cards = slices.Clone(wrong.Cards)
-	wrong.Cards[(self+1)%len(wrong.Cards)].Receiving = people()[len(people())-1].card.Receiving
-	session, err := wrong.Session(dealing.Occasion{Cluster: h.w.cluster, Generation: h.w.log.generation().Number + 1, Change: change.ID})
-	if err != nil {
-		panic(err)
-	}
-	return session.Deal(self, dealing.NewKey(people()[h.id].secret.Seed()))
 }

@@ -7,14 +7,17 @@ import (
 	"runtime"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
-const usualSeeds = 72
+const usualSeeds = 84
 
 var (
 	first = flag.Uint64("seed", 1, "the first seed")
 	seeds = flag.Uint64("seeds", usualSeeds, "how many schedules to play")
+	limit = flag.Duration("for", 0, "start no schedule after this long")
 	trace = flag.Bool("trace", false, "print the blocks, seats and faults of the first seed, and play no other")
 )
 
@@ -29,10 +32,15 @@ func TestRandomChanges(t *testing.T) {
 	var total Report
 	var mu sync.Mutex
 	var workers sync.WaitGroup
-	step := uint64(runtime.GOMAXPROCS(0))
-	for worker := range step {
+	var taken atomic.Uint64
+	began := time.Now()
+	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for seed := *first + worker; seed < *first+*seeds && !t.Failed(); seed += step {
+			for !t.Failed() && (*limit == 0 || time.Since(began) < *limit) {
+				seed := *first + taken.Add(1) - 1
+				if seed >= *first+*seeds {
+					return
+				}
 				report, err := Run(seed, nil)
 				if err != nil {
 					t.Errorf("%v\nreplay it with: go test ./internal/lab/sim/changes -v -seed %d -trace", err, seed)
@@ -44,10 +52,10 @@ func TestRandomChanges(t *testing.T) {
 		})
 	}
 	workers.Wait()
-	t.Logf("%+v", total)
+	t.Logf("from seed %d: %+v", *first, total)
 	// Schedules that no longer reach a feature would pass for that reason.
 	for field, count := range reflect.ValueOf(total).Fields() {
-		if count.IsZero() && *seeds >= usualSeeds && !t.Failed() {
+		if count.IsZero() && total.Runs >= usualSeeds && *limit == 0 && !t.Failed() {
 			t.Errorf("no schedule had any %s", field.Name)
 		}
 	}

@@ -137,7 +137,9 @@ func (d *disk) apply(write core.Write) {
 		height := b.Header.Height
 		c.extent, c.tracking = extent{height, height, height - 1, height - 1, d.stagedFrom}, core.Tracking{Promise: c.tracking.Promise}
 		d.stagedEnd = 0
-		w.report.Checkpoints++
+		if w.report.Checkpoints++; len(w.log.state.Changes()) > 0 {
+			w.report.MidChangeCheckpoints++
+		}
 	case b != nil:
 		w.log.add(d.h, b)
 		c.height, c.tracking.Tracked = b.Header.Height, c.tracking.Tracked && d.h.tracks()
@@ -161,6 +163,7 @@ func (d *disk) applyMembers(write *core.Write) {
 	c := &d.readable
 	if write.Membership != nil {
 		c.tracking.Tracked, c.tracking.State = true, write.Membership
+		d.h.w.checkTracked(d.h, c, write.Block == nil)
 	}
 	if write.Promise != nil && (c.tracking.Promise == nil || *write.Promise < *c.tracking.Promise) {
 		c.tracking.Promise = write.Promise

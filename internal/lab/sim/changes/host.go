@@ -7,11 +7,10 @@ import (
 
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/internal/core/founding"
 	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/internal/core/mempool"
-	"github.com/mibft/mib/internal/core/threshold"
 	"github.com/mibft/mib/internal/core/window"
-	"github.com/mibft/mib/internal/lab/sim"
 	"github.com/mibft/mib/protocol"
 )
 
@@ -25,21 +24,27 @@ type host struct {
 	life                uint64 // counts cores
 	downUntil, cutUntil time.Duration
 	retired             bool
+
+	foundingRecord, signedSet []byte
+	keyed                     bool   // its keys from the founding are checked
+	derived                   uint64 // the last generation whose keys it has derived
+	shareless                 bool   // in that one
 	process
 }
 
 // process is what a crash wipes out.
 type process struct {
-	core   *core.Core // nil while it is down
-	seat   *core.Seat
-	peers  []*host // by number
-	window *window.Window
+	core    *core.Core // nil while it is down
+	seat    *core.Seat
+	peers   []*host // by number
+	window  *window.Window
+	founder *founding.Founding // nil outside a founded generation 0
 
-	inbox     []func()
-	scheduled bool
-	wakeAt    time.Duration
-	waiting   map[*mempool.Ticket]*request
-	order     []*mempool.Ticket // of waiting, so that a run can be repeated
+	inbox, spare []input
+	scheduled    bool
+	wakeAt       time.Duration
+	waiting      map[*mempool.Ticket]*request
+	order        []*mempool.Ticket // of waiting, so that a run can be repeated
 }
 
 func newHost(w *world, id int) *host {
@@ -82,7 +87,7 @@ func (h *host) mend() {
 }
 
 func (h *host) boot() {
-	if h.core == nil && !h.retired && h.oddity != away && h.w.now >= h.downUntil {
+	if h.core == nil && !h.retired && (h.oddity != away || h.w.needsOdd) && h.w.now >= h.downUntil {
 		h.waiting = map[*mempool.Ticket]*request{}
 		h.takeSeat()
 	}
@@ -119,6 +124,9 @@ func (h *host) takeSeat() {
 
 func (h *host) startCore(g *membership.Generation) (err error) {
 	w, d := h.w, &h.disk
+	if err := h.startFounder(); err != nil {
+		return err
+	}
 	if h.window == nil {
 		if h.window, err = window.New(duplicateWindow, w.seed); err != nil {
 			return err
@@ -131,7 +139,7 @@ func (h *host) startCore(g *membership.Generation) (err error) {
 	params := core.ParamsOf(h.seat.Chain)
 	cfg := core.Config{
 		Params: params, Seat: h.seat, Self: h.seat.Self, Batch: params.MaxBatch, Depth: g.Overlap, FetchBytes: 1 << 20, UnvouchedBytes: 1 << 30,
-		Suite: suite{sim.StandIn(w.seed<<8|g.Number, g.F, h.seat.Self), h, g}, Window: h.window,
+		Suite: h.newSuite(g), Window: h.window,
 		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Network: h, Disk: d, Host: h,
 	}
 	if !h.tracks() {
@@ -142,30 +150,6 @@ func (h *host) startCore(g *membership.Generation) (err error) {
 	}
 	h.core.SetTime(w.now + 1)
 	return d.replay(h.core.Restore)
-}
-
-// suite signs with the host's identity, since old certificates are checked against the chain.
-type suite struct {
-	threshold.Suite
-	h *host
-	g *membership.Generation
-}
-
-func (s suite) Sign(message []byte) [64]byte {
-	key := s.h.key()
-	signature := [64]byte(ed25519.Sign(people()[s.h.id].secret, message))
-	s.h.w.signatures[string(key[:])+string(message)] = signature
-	return signature
-}
-
-func (s suite) Verify(signer int, message []byte, signature [64]byte) bool {
-	return s.h.w.signedBy(s.g)(signer, message, signature)
-}
-
-func (w *world) signedBy(g *membership.Generation) func(int, []byte, [64]byte) bool {
-	return func(signer int, message []byte, signature [64]byte) bool {
-		return signer < g.N() && w.signatures[string(g.Keys[signer][:])+string(message)] == signature
-	}
 }
 
 func (h *host) reseat() {
@@ -220,17 +204,20 @@ func (h *host) halt() {
 
 // after calls fire later, unless the core is gone by then.
 func (h *host) after(delay time.Duration, fire func()) {
-	life := h.life
-	h.w.after(delay, func() {
-		if h.life == life {
-			fire()
-		}
-	})
+	h.w.schedule(delay, event{fire: fire, host: h, life: h.life})
 }
 
 // post queues an input for the core's next turn.
-func (h *host) post(input func()) {
-	if h.inbox = append(h.inbox, input); !h.scheduled {
+func (h *host) post(call func()) { h.queue(input{call: call}) }
+
+// input is a call or a frame.
+type input struct {
+	call  func()
+	frame *frame
+}
+
+func (h *host) queue(in input) {
+	if h.inbox = append(h.inbox, in); !h.scheduled {
 		h.scheduled = true
 		h.after(h.w.upTo(2*h.w.step), h.turn)
 	}
@@ -238,10 +225,21 @@ func (h *host) post(input func()) {
 
 func (h *host) turn() {
 	w, inputs := h.w, h.inbox
-	h.inbox, h.scheduled = nil, false
+	h.inbox, h.spare, h.scheduled = h.spare[:0], inputs, false
 	h.core.SetTime(w.now + 1)
-	for _, input := range inputs {
-		input()
+	for _, in := range inputs {
+		if in.call != nil {
+			in.call()
+		} else {
+			h.receive(in.frame)
+		}
+	}
+	if h.founding() {
+		h.found()
+		return
+	}
+	if h.founder != nil {
+		h.founder.Flush(h.sendFounding)
 	}
 	wake := h.core.Flush()
 	h.disk.syncJournal()
@@ -254,15 +252,23 @@ func (h *host) turn() {
 		h.stop()
 	case h.core.Wound():
 		h.reseat()
-	case wake != 0 && wake != h.wakeAt:
-		h.wakeAt = wake
-		h.after(wake-1-w.now, func() {
-			if h.wakeAt == wake {
-				h.wakeAt = 0
-				h.post(func() {})
-			}
-		})
+	default:
+		h.wake(wake)
 	}
+}
+
+// wake gives the core a turn at a time of its clock, unless that is 0.
+func (h *host) wake(at time.Duration) {
+	if at == 0 || at == h.wakeAt {
+		return
+	}
+	h.wakeAt = at
+	h.after(at-1-h.w.now, func() {
+		if h.wakeAt == at {
+			h.wakeAt = 0
+			h.post(func() {})
+		}
+	})
 }
 
 // Run implements core.Host.

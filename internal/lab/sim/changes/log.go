@@ -1,8 +1,12 @@
 package changes
 
 import (
+	"bytes"
+	"encoding/binary"
 	"slices"
+	"strings"
 
+	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/ledger/block"
 	"github.com/mibft/mib/wire"
@@ -11,6 +15,7 @@ import (
 type loggedBlock struct {
 	header block.Header
 	body   []byte
+	state  []byte // of the changes, after the block
 }
 
 // log is the one true log: at each height, the first block that was stored anywhere.
@@ -22,8 +27,9 @@ type log struct {
 	indexes map[block.ID]uint64
 	records [][]byte
 
-	chain membership.Chain
-	state *membership.State
+	chain   membership.Chain
+	state   *membership.State
+	encoded []byte // state
 	// approved has, by host, the height of the first change that it has approved in this generation.
 	approved map[*host]uint64
 }
@@ -31,10 +37,12 @@ type log struct {
 func (l *log) start(w *world) {
 	*l = log{w: w, blocks: []loggedBlock{{header: block.Genesis(w.cluster)}}, indexes: map[block.ID]uint64{}, chain: membership.NewChain(w.origin)}
 	l.beginGeneration()
+	l.blocks[0].state = l.encoded
 }
 
 func (l *log) beginGeneration() {
 	l.state, l.approved = membership.NewState(l.w.cluster, l.generation(), l.generation().First), map[*host]uint64{}
+	l.encoded = l.state.Append(nil)
 }
 
 func (l *log) height() uint64 { return uint64(len(l.blocks) - 1) }
@@ -66,10 +74,11 @@ func (l *log) extend(b *block.Block) {
 		tx, rest = block.NextTx(rest)
 		l.addTx(tx, header.Height)
 	}
-	l.blocks = append(l.blocks, loggedBlock{*header, body})
 	if l.state.Apply(header, [][]byte{body}) {
+		l.encoded = l.state.Append(nil)
 		w.interfere()
 	}
+	l.blocks = append(l.blocks, loggedBlock{*header, body, l.encoded})
 	if header.Height == l.state.Last() {
 		l.succeed(header)
 	}
@@ -95,6 +104,8 @@ func (l *log) checkRecord(record *membership.Record, tx []byte, height uint64) {
 	signer, change := l.w.hostWith(record.Signer), l.state.Change(record.Number)
 	_, known := l.approved[signer]
 	switch {
+	case l.w.mischief[string(tx)]:
+		l.checkForgery(record, tx)
 	case signer.faulty() || l.state.Judge(tx, uint64(len(l.ids)-1)) != nil && record.Kind != membership.KindComplain:
 	case record.Kind == membership.KindPropose && !known:
 		l.approved[signer] = height
@@ -108,6 +119,45 @@ func (l *log) checkRecord(record *membership.Record, tx []byte, height uint64) {
 	}
 }
 
+// checkForgery holds that a forged record has no effect. A forged dealing would
+// give the adversary the keys, or have complaints open a correct dealer's shares.
+func (l *log) checkForgery(record *membership.Record, tx []byte) {
+	err := l.state.Judge(tx, uint64(len(l.ids)-1))
+	switch {
+	case err == nil && record.Kind == membership.KindDeal:
+		l.w.fail("secret shares", "the dealing of the %s counts", l.w.oddity)
+	case err == nil:
+		l.w.fail("forgery", "a false %v counts", record.Kind)
+	case strings.Contains(err.Error(), "does not prove"):
+		l.w.report.Forgeries++
+	}
+}
+
+// checkReady holds that all newcomers, and n−f of the next members, have named the final set.
+func (l *log) checkReady(next *membership.Generation) {
+	ready := map[charter.Key]bool{}
+	for _, tx := range l.records {
+		if r, _ := membership.Parse(l.w.cluster, tx); r.Kind == membership.KindReady && bytes.Equal(payloadOf(tx), next.Set[:]) {
+			ready[r.Signer] = true
+		}
+	}
+	absent := func(key charter.Key) bool { return !ready[key] && l.generation().Index(key) < 0 }
+	if len(ready) < next.N()-next.F || slices.ContainsFunc(next.Keys, absent) {
+		l.w.fail("readiness", "generation %d follows with %d members ready for its set", next.Number, len(ready))
+	}
+}
+
+// checkTracked holds that a state of the changes which a host takes for complete is the true one.
+func (w *world) checkTracked(h *host, c *contents, recalled bool) {
+	stored, first := c.tracking.State, c.chain.Latest().First
+	if recalled {
+		w.report.Recalls++
+	}
+	if w.failure == nil && c.height >= first && binary.BigEndian.Uint64(stored) <= first && !bytes.Equal(stored[trackerHead:], w.log.blocks[c.height].state) {
+		w.fail("recall", "host %d stores a false state of the changes after block %d", h.id, c.height)
+	}
+}
+
 // succeed signs the succession itself, to have a chain that is ahead of the hosts'.
 func (l *log) succeed(last *block.Header) {
 	w, g, next := l.w, l.generation(), l.state.Next()
@@ -117,6 +167,7 @@ func (l *log) succeed(last *block.Header) {
 	if approvals := len(l.approved) + g.F; approvals < g.N()-g.F {
 		w.fail("approval", "generation %d follows on at most %d approvals", next.Number, approvals)
 	}
+	l.checkReady(next)
 	succession := membership.Succession{Block: last.Hash()}
 	for replica, key := range g.Keys[:g.Successors()] {
 		signature := suite{h: w.hostWith(key)}.Sign(next.SuccessionMessage(w.cluster, succession.Block))

@@ -7,16 +7,18 @@ import (
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core/membership"
 	"github.com/mibft/mib/internal/lab/byzantine"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 
 // link is one connection. Each end hears of its beginning and end in its own time.
 type link struct {
 	closed bool
-	known  map[*host]bool // the ends whose cores have been told of it
+	known  protocol.Set // the ends whose cores have been told of it
 }
 
-func ends(a, b *host) [2]int { return [2]int{min(a.id, b.id), max(a.id, b.id)} }
+// ends is the place of two hosts' link in world.links.
+func ends(a, b *host) int { return min(a.id, b.id)*a.w.hosts + max(a.id, b.id) }
 
 func (h *host) reachable() bool { return h.core != nil && h.w.now >= h.cutUntil }
 
@@ -40,7 +42,7 @@ func (w *world) dial(a, b *host) {
 		a.seat.Chain.Latest().Hash() != b.seat.Chain.Latest().Hash() || a.numberOf(b) < 0 || b.numberOf(a) < 0 {
 		return
 	}
-	l := &link{known: map[*host]bool{}}
+	l := &link{}
 	w.links[ends(a, b)] = l
 	for h, peer := range bothWays(a, b) {
 		h.after(w.delay(), func() { h.post(func() { h.connect(l, peer) }) })
@@ -56,10 +58,37 @@ func (h *host) connect(l *link, peer *host) {
 	if !h.tracks() || !peer.tracks() {
 		version = wire.OldestVersion
 	}
-	if !l.closed && !l.known[h] {
-		l.known[h] = true
-		h.core.Connected(h.numberOf(peer), version)
+	if l.closed || l.known.Has(h.id) {
+		return
 	}
+	l.known.Add(h.id)
+	number := h.numberOf(peer)
+	if h.foundsWith(number) {
+		h.founder.Connected(number)
+	}
+	if !h.founding() {
+		h.core.Connected(number, version)
+	}
+}
+
+// frame is on its way.
+type frame struct {
+	from *host
+	link *link
+	data *wire.Buffer
+}
+
+func (h *host) receive(f *frame) {
+	h.connect(f.link, f.from)
+	switch from := h.numberOf(f.from); {
+	case f.link.closed:
+	case h.foundsWith(from) && wire.Kind(f.data.B[0]).Founding():
+		h.founder.Receive(from, f.data.B)
+	case !h.founding():
+		h.core.Receive(from, f.data)
+		return
+	}
+	f.data.Release()
 }
 
 func (w *world) hangUpAll(h *host) {
@@ -69,9 +98,9 @@ func (w *world) hangUpAll(h *host) {
 			continue
 		}
 		l.closed = true
-		delete(w.links, ends(h, other))
+		w.links[ends(h, other)] = nil
 		for end, peer := range bothWays(h, other) {
-			if end.core != nil && l.known[end] {
+			if end.core != nil && l.known.Has(end.id) {
 				end.after(w.delay(), func() { end.post(func() { end.disconnect(peer) }) })
 			}
 		}
@@ -80,8 +109,15 @@ func (w *world) hangUpAll(h *host) {
 
 // disconnect leaves alone a newer connection that the core knows of.
 func (h *host) disconnect(peer *host) {
-	if l := h.w.links[ends(h, peer)]; (l == nil || !l.known[h]) && h.numberOf(peer) >= 0 {
-		h.core.Disconnected(h.numberOf(peer))
+	l, number := h.w.links[ends(h, peer)], h.numberOf(peer)
+	if l != nil && l.known.Has(h.id) || number < 0 {
+		return
+	}
+	if h.foundsWith(number) {
+		h.founder.Disconnected(number)
+	}
+	if !h.founding() {
+		h.core.Disconnected(number)
 	}
 }
 
@@ -94,27 +130,26 @@ func (h *host) cutOff(d time.Duration) {
 
 // Send implements core.Network. Frames may overtake each other, and are lost with their link.
 func (h *host) Send(number int, _ wire.Lane, head, body []byte) bool {
-	w, peer, data := h.w, h.peers[number], slices.Concat(head, body)
+	w, peer := h.w, h.peers[number]
+	w.scratch = append(append(w.scratch[:0], head...), body...)
+	data := w.scratch
 	l := w.links[ends(h, peer)]
 	for m := range byzantine.Messages(data) {
 		w.checkSent(h, &m)
-		if m.Kind == wire.KindSuccession && h.oddity == withholding {
+		if h.withholds(&m, number) {
 			return true
+		}
+		if m.Kind == wire.KindChanges && h.oddity == misrecalling {
+			data = h.misrecall(&m)
 		}
 		if m.Kind == wire.KindFetch && h.seat.Leavers && number >= h.seat.Chain.Latest().N() {
 			w.report.LeaversAsked++
 		}
 	}
-	if l == nil || !l.known[h] {
+	if l == nil || !l.known.Has(h.id) {
 		return true
 	}
-	peer.after(w.delay(), func() {
-		peer.post(func() {
-			if peer.connect(l, h); !l.closed {
-				peer.core.Receive(peer.numberOf(h), wire.CopyBuffer(data))
-			}
-		})
-	})
+	w.schedule(w.delay(), event{frame: &frame{h, l, wire.CopyBuffer(data)}, host: peer, life: peer.life})
 	return true
 }
 

@@ -1,9 +1,10 @@
 // Package changes simulates clusters whose members change. It drives the production
-// core through chains of generations on a virtual network, clock and disk.
+// core through foundings and chains of generations on a virtual network, clock and disk.
 //
 // Package sim numbers its replicas once and for all. Here a host has an identity and
-// an address, and a new number in each generation. Cards, records, dealings and
-// signatures are real. Encryption and the coin are sim's INSECURE STAND-IN.
+// an address, and a new number in each generation. Encryption and the coin are sim's
+// INSECURE STAND-IN. Cards, records, dealings and signatures are real, unless the
+// package is built with the overlay in testdata/standin.
 package changes
 
 import (
@@ -21,19 +22,23 @@ import (
 type oddity string
 
 const (
-	sound       oddity = "none"
-	away        oddity = "away"        // is down until every change is done
-	interrupted oddity = "interrupted" // is down from its final block until all its peers have retired
-	released    oddity = "released"    // runs the first release, which tracks nothing, until then
-	zombie      oddity = "zombie"      // does so for ever, and keeps voting in generation 0
-	badShares   oddity = "bad-shares"  // deals bad shares to one member
-	copycat     oddity = "copycat"     // deals what another has dealt
-	complainer  oddity = "complainer"  // complains of correct dealers
-	withholding oddity = "withholding" // signs no succession and answers no inquiry truly, and asks none, so it is never ready
-	replaying   oddity = "replaying"   // submits old records again
+	sound        oddity = "none"
+	away         oddity = "away"         // is down until every change is done
+	interrupted  oddity = "interrupted"  // is down from its final block until all its peers have retired
+	released     oddity = "released"     // runs the first release, which tracks nothing, until then
+	zombie       oddity = "zombie"       // does so for ever, and keeps voting in generation 0
+	badShares    oddity = "bad-shares"   // deals bad shares to one member
+	copycat      oddity = "copycat"      // deals what another has dealt
+	complainer   oddity = "complainer"   // complains of correct dealers
+	withholding  oddity = "withholding"  // shows its founding signature to one only, signs no succession, answers no inquiry truly, and asks none, so it is never ready
+	replaying    oddity = "replaying"    // submits old records again
+	canceller    oddity = "canceller"    // deals so that another's secrets drop out of the sum
+	borrower     oddity = "borrower"     // deals under another's ephemeral key, so that complaints open that one's shares
+	misready     oddity = "misready"     // is ready for another set
+	misrecalling oddity = "misrecalling" // lies about the changes to those who have skipped blocks
 )
 
-var oddities = []oddity{sound, away, released, zombie, badShares, copycat, complainer, withholding, replaying, interrupted}
+var oddities = []oddity{sound, away, released, zombie, badShares, copycat, complainer, withholding, replaying, interrupted, canceller, borrower, misready, misrecalling}
 
 // roster is one generation: its protocol, overlap and hosts.
 type roster struct {
@@ -51,7 +56,8 @@ type plan struct {
 	oddity  oddity
 	step    time.Duration // of a typical frame
 	pruning bool
-	faults  int // crashes and cuts, besides those aimed at a change's writes
+	founded bool // without a dealer
+	faults  int  // crashes and cuts, besides those aimed at a change's writes
 }
 
 const (
@@ -68,6 +74,8 @@ func draw(seed uint64) plan {
 		seed: seed, oddity: oddities[seed%uint64(len(oddities))], step: pick(random, time.Millisecond, 20*time.Millisecond),
 		pruning: random.IntN(3) == 0, faults: random.IntN(5),
 	}
+	p.pruning = p.pruning || p.oddity == misrecalling
+	p.founded = random.IntN(2) == 0 && p.oddity != released && p.oddity != zombie // the first release needs a dealer
 	var present []int
 	for range 1 + pick(random, 1, 1, 1, 2, 2, 3) {
 		// Most have the fewest replicas, which is quick.
@@ -111,5 +119,5 @@ func (p *plan) String() string {
 	for _, r := range p.rosters {
 		rosters = append(rosters, fmt.Sprintf("%s W=%d %v", r.protocol.Name, r.overlap, r.hosts))
 	}
-	return fmt.Sprintf("seed %d: %s; host %d is %s; step %v; pruning %t", p.seed, strings.Join(rosters, ", then "), p.odd, p.oddity, p.step, p.pruning)
+	return fmt.Sprintf("seed %d: %s; host %d is %s; step %v; pruning %t; founded %t", p.seed, strings.Join(rosters, ", then "), p.odd, p.oddity, p.step, p.pruning, p.founded)
 }

@@ -1,17 +1,18 @@
 package changes
 
 import (
-	"container/heap"
 	"crypto/ed25519"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"reflect"
 	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/charter/chartertest"
 	"github.com/mibft/mib/internal/core/membership"
@@ -37,35 +38,21 @@ var people = sync.OnceValue(func() (all []person) {
 
 // Report counts what happened in one run, or in several.
 type Report struct {
-	Runs, Generations, Retirements, Blocks  int
-	Crashes, AimedCrashes, Checkpoints      int
-	Convictions, LeaversAsked, LongAbsences int
+	Runs, Generations, Retirements, Blocks      int
+	Crashes, AimedCrashes, Checkpoints          int
+	Convictions, LeaversAsked, LongAbsences     int
+	Foundings, FoundingCrashes, SharelessSeats  int
+	MidChangeCheckpoints, Recalls, FalseRecalls int
+	Forgeries                                   int // dealings that only a proof kept out
 }
 
 // Add counts other runs too.
 func (r *Report) Add(o Report) {
-	*r = Report{
-		r.Runs + o.Runs, r.Generations + o.Generations, r.Retirements + o.Retirements, r.Blocks + o.Blocks,
-		r.Crashes + o.Crashes, r.AimedCrashes + o.AimedCrashes, r.Checkpoints + o.Checkpoints,
-		r.Convictions + o.Convictions, r.LeaversAsked + o.LeaversAsked, r.LongAbsences + o.LongAbsences,
+	sum, other := reflect.ValueOf(r).Elem(), reflect.ValueOf(o)
+	for i := range sum.NumField() {
+		sum.Field(i).SetInt(sum.Field(i).Int() + other.Field(i).Int())
 	}
 }
-
-type event struct {
-	at    time.Duration
-	order uint64
-	fire  func()
-}
-
-type events []event
-
-func (e events) Len() int { return len(e) }
-func (e events) Less(i, j int) bool {
-	return e[i].at < e[j].at || e[i].at == e[j].at && e[i].order < e[j].order
-}
-func (e events) Swap(i, j int)    { e[i], e[j] = e[j], e[i] }
-func (e *events) Push(x any)      { *e = append(*e, x.(event)) }
-func (e *events) Pop() (last any) { *e, last = (*e)[:len(*e)-1], (*e)[len(*e)-1]; return last }
 
 type world struct {
 	plan
@@ -78,8 +65,12 @@ type world struct {
 	made   uint64
 
 	all        []*host
-	links      map[[2]int]*link
-	signatures map[string][64]byte // by signer and message, which spares verifying
+	links      []*link
+	scratch    []byte
+	firstKeys  *keys.Public // nil until a founder has them
+	needsOdd   bool         // until another founder has them
+	mischief   mischief
+	signatures map[signed][64]byte // spares verifying
 	log        log
 	operator   operator
 	clients    clients
@@ -92,7 +83,7 @@ type world struct {
 // Run plays the schedule of a seed, and returns the first rule that it breaks. If
 // trace is not nil, it gets a line for each block, seat and fault.
 func Run(seed uint64, trace io.Writer) (report Report, err error) {
-	w := &world{plan: draw(seed), random: rand.New(rand.NewPCG(seed, 0x72756e)), links: map[[2]int]*link{}, signatures: map[string][64]byte{}, trace: trace}
+	w := &world{plan: draw(seed), random: rand.New(rand.NewPCG(seed, 0x72756e)), signatures: map[signed][64]byte{}, mischief: mischief{}, trace: trace}
 	defer func() {
 		if cause := recover(); cause != nil {
 			w.fail("no panic", "%v\n%s", cause, debug.Stack())
@@ -113,12 +104,17 @@ func (w *world) play() {
 	binary.BigEndian.PutUint64(w.cluster[:], w.seed)
 	first := w.charter(0)
 	w.origin = membership.Origin(w.cluster, first.Protocol, first.F, first.Parameters, first.SigningKeys(), first)
+	w.links, w.needsOdd = make([]*link, w.hosts*w.hosts), w.founded
 	w.log.start(w)
 	for id := range w.hosts {
 		w.all = append(w.all, newHost(w, id))
 	}
 	for _, h := range w.all {
-		h.boot()
+		if w.founded { // founders start in any order
+			h.crash(w.upTo(20 * w.step))
+		} else {
+			h.boot()
+		}
 	}
 	for range w.faults {
 		w.after(w.upTo(w.stormEnd()), w.strike)
@@ -147,9 +143,14 @@ func (w *world) runUntil(what string, calm time.Duration, done func() bool) {
 			w.fail("liveness", "%s%s", what, w.describe())
 			return
 		}
-		next := heap.Pop(&w.events).(event)
-		w.now = next.at
-		next.fire()
+		next := w.events.pop()
+		switch w.now = next.at; {
+		case next.host != nil && next.host.life != next.life:
+		case next.fire != nil:
+			next.fire()
+		default:
+			next.host.queue(input{frame: next.frame})
+		}
 	}
 }
 
@@ -180,9 +181,12 @@ func (w *world) strike() {
 	}
 }
 
-func (w *world) after(delay time.Duration, fire func()) {
+func (w *world) after(delay time.Duration, fire func()) { w.schedule(delay, event{fire: fire}) }
+
+func (w *world) schedule(delay time.Duration, e event) {
 	w.made++
-	heap.Push(&w.events, event{w.now + max(delay, 0), w.made, fire})
+	e.at, e.order = w.now+max(delay, 0), w.made
+	w.events.push(e)
 }
 
 func (w *world) upTo(most time.Duration) time.Duration {
