@@ -10,12 +10,13 @@ import (
 // An Adversary carries out Config.Misbehave. The root package supplies one, so
 // that the pipeline holds no Byzantine code.
 type Adversary interface {
-	// Wrap returns the network that the core is to send through instead of inner.
-	Wrap(mode string, cfg core.Config, inner core.Network) (core.Network, error)
+	// Wrap returns the network that the core is to send through instead of inner, and
+	// may adjust the core's config.
+	Wrap(mode string, cfg *core.Config, inner core.Network) (core.Network, error)
 }
 
 // misbehave wraps the core's output in an adversary.
-func misbehave(c Config, cfg core.Config, inner *links) (core.Network, error) {
+func misbehave(c Config, cfg *core.Config, inner *links) (core.Network, error) {
 	if c.Adversary == nil {
 		return nil, fmt.Errorf("misbehaviour %q needs Config.Adversary: start the replica with mib.Start", c.Misbehave)
 	}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/internal/core"
 	"github.com/mibft/mib/internal/lineage"
@@ -125,7 +126,7 @@ func (r *Replica) startCore(s seat, extent core.Ledger) (err error) {
 		return err
 	}
 	if r.links.listener = nil; c.Misbehave != "" && s.Role == core.Member {
-		if cfg.Network, err = misbehave(c, cfg, r.links); err != nil {
+		if cfg.Network, err = misbehave(c, &cfg, r.links); err != nil {
 			return err
 		}
 		r.log.Warn("THIS REPLICA IS BYZANTINE ON PURPOSE AND COUNTS AMONG THE f FAULTY ONES", "misbehave", c.Misbehave)
@@ -145,7 +146,8 @@ func coreConfig(c Config, s *seat) core.Config {
 	return core.Config{
 		Params: core.ParamsOf(s.Chain), Seat: s.Seat, Self: s.Self,
 		Batch: b.batch, Depth: b.epochsAhead, FetchBytes: b.fetch, UnvouchedBytes: b.unvouched,
-		NoHandOver: c.Replica.NoHandOver, Rejoin: c.Rejoin, PreferBlocks: c.PreferBlocks || c.Replica.RetainMB == 0,
+		AlwaysShards: ablation.Off(ablation.WholeProposals),
+		NoHandOver:   c.Replica.NoHandOver, Rejoin: c.Rejoin, PreferBlocks: c.PreferBlocks || c.Replica.RetainMB == 0,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 }

@@ -30,6 +30,7 @@ type Stats struct {
 	Coins             uint64 // common coins computed
 	AcceptedProposals uint64 // of all proposers
 	RejectedProposals uint64
+	ShardRequests     uint64 // proposals that had to be asked for from their witnesses
 	OwnRejected       uint64 // own non-empty proposals voted out
 	ProposedBytes     uint64 // transaction bytes in accepted proposals
 	DuplicateBytes    uint64 // those of them dropped as duplicates
@@ -99,6 +100,7 @@ func (r *Replica) Stats() Stats {
 		Height: c.Height, Committed: c.Committed, Certified: c.Certified, Stable: c.Stable, OpenEpochs: c.OpenEpochs,
 		OneStepDecisions: c.OneStepDecisions, BackupDecisions: c.BackupDecisions, Coins: c.Coins,
 		AcceptedProposals: c.AcceptedProposals, RejectedProposals: c.RejectedProposals, OwnRejected: c.OwnRejected,
+		ShardRequests: c.ShardRequests,
 		ProposedBytes: c.ProposedBytes, DuplicateBytes: c.DuplicateBytes, SavedBytes: c.SavedBytes,
 		HandedOverTxs: c.HandedOverTxs, FetchedBlocks: c.FetchedBlocks, BusyRefusals: r.room.refused.Load(),
 		MempoolTxs: c.MempoolTxs, MempoolBytes: r.room.used.Load(), MempoolLimitBytes: r.room.limit,

@@ -61,6 +61,7 @@ func (c *Code) shardSize(value int) int {
 // released or given to Instance.Propose.
 type Codeword struct {
 	data, parity *wire.Buffer
+	coded        []byte // the data shards, within data
 	shards       [][]byte
 	tree         *merkle.Tree
 }
@@ -68,24 +69,32 @@ type Codeword struct {
 // NewCodeword makes room for a value. Fill Value, then call Encode.
 func (c *Code) NewCodeword(size int) *Codeword {
 	w := c.allocate(c.shardSize(size))
-	binary.BigEndian.PutUint32(w.data.B, uint32(size))
-	clear(w.data.B[lengthSize+size:])
+	binary.BigEndian.PutUint32(w.coded, uint32(size))
+	clear(w.coded[lengthSize+size:])
 	return w
 }
 
 func (c *Code) allocate(shardSize int) *Codeword {
+	data := wire.GetBuffer(c.q.Decode() * shardSize)
+	return c.around(data, data.B)
+}
+
+// around makes a codeword of the data shards that lie in a buffer, which it takes over.
+func (c *Code) around(data *wire.Buffer, coded []byte) *Codeword {
 	k := c.q.Decode()
+	shardSize := len(coded) / k
 	w := &Codeword{
-		data:   wire.GetBuffer(k * shardSize),
+		data:   data,
+		coded:  coded,
 		parity: wire.GetBuffer((c.q.M - k) * shardSize),
 		shards: make([][]byte, c.q.M),
 	}
 	for i := range w.shards {
-		buffer, at := w.data, i
+		part, at := coded, i
 		if i >= k {
-			buffer, at = w.parity, i-k
+			part, at = w.parity.B, i-k
 		}
-		w.shards[i] = buffer.B[at*shardSize : (at+1)*shardSize : (at+1)*shardSize]
+		w.shards[i] = part[at*shardSize : (at+1)*shardSize : (at+1)*shardSize]
 	}
 	return w
 }
@@ -105,7 +114,7 @@ func (c *Code) Encode(w *Codeword) error {
 
 // Value is the broadcast value.
 func (w *Codeword) Value() []byte {
-	return w.data.B[lengthSize:][:binary.BigEndian.Uint32(w.data.B)]
+	return w.coded[lengthSize:][:binary.BigEndian.Uint32(w.coded)]
 }
 
 // Shard returns the root and path, and the shard, at a position of an encoded
@@ -127,6 +136,6 @@ func (w *Codeword) Release() {
 
 // lengthFits reports whether the coded data holds as much as it says.
 func (w *Codeword) lengthFits() bool {
-	data := w.data.B
+	data := w.coded
 	return len(data) >= lengthSize && uint64(binary.BigEndian.Uint32(data)) <= uint64(len(data)-lengthSize)
 }

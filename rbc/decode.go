@@ -30,13 +30,26 @@ type Decoding struct {
 	shards    []shard
 	vouched   bool      // a correct replica has checked the codeword already
 	word      *Codeword // the result; nil if the root stands for no value
+
+	// In place of a candidate and its shards: the data of a WHOLE, and its buffer.
+	whole []byte
+	frame *wire.Buffer
 }
 
 // Bytes is the size of the coded data.
-func (d *Decoding) Bytes() int { return len(d.shards[0].data) * d.code.q.Decode() }
+func (d *Decoding) Bytes() int {
+	if d.whole != nil {
+		return len(d.whole)
+	}
+	return len(d.shards[0].data) * d.code.q.Decode()
+}
 
 // Run rebuilds the value and checks that it encodes to the root.
 func (d *Decoding) Run() {
+	if d.whole != nil {
+		d.encodeWhole()
+		return
+	}
 	defer releaseShards(d.shards)
 	size := len(d.shards[0].data)
 	if slices.ContainsFunc(d.shards, func(s shard) bool { return len(s.data) != size }) {

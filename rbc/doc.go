@@ -23,6 +23,12 @@
 // m−f−1 ≥ k other correct replicas show theirs, and if it is not, it is not
 // among the k correct witnesses that a delivery proves.
 //
+// The proposer may send the data shards in one piece (WHOLE) in place of INIT. The
+// receiver encodes them, which gives it the same root, shard and proof, and may
+// witness with the root alone (HAVE). The rules count witnesses, whatever their
+// form, so the arguments above hold if the caller sends the shard behind a HAVE to
+// whoever asks, and asks when the instance is Starved.
+//
 // Where m < n, the other replicas are learners. An active replica that delivers
 // sends them its shard (LEARN). They deliver on m−f, among which a correct
 // sender has checked the codeword.

@@ -36,6 +36,8 @@ func (b *Instance) Handle(from int, m *wire.Message, frame *wire.Buffer, step *S
 		}
 	case m.Kind == wire.KindInit:
 		kept = b.onInit(m, frame, step)
+	case m.Kind == wire.KindWhole:
+		kept = b.onWhole(m, frame, step)
 	case m.Kind == wire.KindReady:
 		b.onReady(from, m, step)
 	default:
@@ -50,6 +52,8 @@ func (b *Instance) Handle(from int, m *wire.Message, frame *wire.Buffer, step *S
 func (b *Instance) Decoded(d *Decoding, step *Step) {
 	c := d.candidate
 	switch {
+	case d.whole != nil:
+		b.encoded(d.word, step)
 	case b.delivered != nil || c.state != decoding:
 		d.word.Release()
 	case d.word == nil:
@@ -57,22 +61,34 @@ func (b *Instance) Decoded(d *Decoding, step *Step) {
 		c.state = dead
 		step.accuse(b.proposer, protocol.BadCodeword)
 	default:
-		c.state, c.word = verified, d.word
-		if c.ownShard == nil && b.active(b.self) {
-			proof, shard := c.word.Shard(b.position(b.self))
-			own := wire.CopyBuffer(shard)
-			b.kept = append(b.kept, own)
-			c.ownProof, c.ownShard = proof, own.B
-		}
-		c.word.parity.Release()
-		c.word.parity, c.word.shards, c.word.tree = nil, nil, nil
+		b.adopt(c, d.word)
 		b.advance(c, step)
 	}
+}
+
+// adopt keeps the value and the own shard of a word that encodes to c's root.
+func (b *Instance) adopt(c *candidate, word *Codeword) {
+	releaseShards(c.shards)
+	c.state, c.word, c.shards = verified, word, nil
+	if c.ownShard == nil && b.active(b.self) {
+		proof, shard := word.Shard(b.position(b.self))
+		own := wire.CopyBuffer(shard)
+		b.kept = append(b.kept, own)
+		c.ownProof, c.ownShard = proof, own.B
+	}
+	word.parity.Release()
+	word.parity, word.shards, word.tree = nil, nil, nil
 }
 
 func rootOf(m *wire.Message) merkle.Hash { return merkle.Hash(m.Proof[:wire.RootSize]) }
 
 func (b *Instance) allowed(from int, kind wire.Kind) bool {
+	switch kind {
+	case wire.KindWhole:
+		return from == b.proposer
+	case wire.KindHave:
+		return b.active(from)
+	}
 	if !b.active(from) || b.active(b.self) == (kind == wire.KindLearn) {
 		return false
 	}
@@ -106,11 +122,7 @@ func (b *Instance) onInit(m *wire.Message, frame *wire.Buffer, step *Step) (kept
 		return false
 	}
 	leaf, ok := b.check(b.proposer, b.self, m, step)
-	if !ok {
-		return false
-	}
-	if b.init != nil {
-		step.accuse(b.proposer, protocol.Equivocation)
+	if !ok || b.equivocates(rootOf(m), step) {
 		return false
 	}
 	c := b.candidate(rootOf(m))
@@ -137,7 +149,7 @@ func (b *Instance) keepOwn(c *candidate, m *wire.Message, leaf merkle.Hash, fram
 	}
 }
 
-// onWitness handles WITNESS in both forms, and LEARN.
+// onWitness handles WITNESS in all its forms, and LEARN.
 func (b *Instance) onWitness(from int, m *wire.Message, frame *wire.Buffer, step *Step) (kept bool) {
 	c := b.find(rootOf(m))
 	again := c != nil && c.witnesses.Has(from)

@@ -45,6 +45,7 @@ type candidate struct {
 	readies   protocol.Set
 	shards    []shard // while collecting
 	word      *Codeword
+	cameWhole bool
 	// The own shard under this root, once it has one.
 	ownProof, ownShard []byte
 }
@@ -56,7 +57,8 @@ type Instance struct {
 	proposer, self int
 
 	candidates []*candidate
-	init       *candidate // the root of the proposer's first valid INIT
+	init       *candidate // the root of the proposer's first valid INIT or WHOLE
+	whole      wholeState
 	// witnessed[i] holds the senders that witnessed more than i roots.
 	witnessed [2]protocol.Set
 	ready     protocol.Set

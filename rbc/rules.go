@@ -28,7 +28,8 @@ func (b *Instance) advanceMBC(c *candidate, step *Step) {
 	if c.state != verified {
 		return
 	}
-	if !c.witnesses.Has(b.self) {
+	// A value that came whole is verified without a single witness.
+	if !c.witnesses.Has(b.self) && c.witnesses.Count() >= q.Decode() {
 		b.witness(c, true, step)
 	}
 	if c.witnesses.Count() >= q.Deliver() {
@@ -56,10 +57,10 @@ func (b *Instance) advanceAVID(c *candidate, step *Step) {
 }
 
 func (b *Instance) advanceLearner(c *candidate, step *Step) {
-	if c.witnesses.Count() >= b.code.q.Deliver() {
-		b.decode(c, step)
+	if c.witnesses.Count() < b.code.q.Deliver() {
+		return
 	}
-	if c.state == verified {
+	if b.decode(c, step); c.state == verified {
 		b.deliver(c, step)
 	}
 }

@@ -115,6 +115,10 @@ var shapes = [256]shape{
 	KindFounded:      {name: "FOUNDED", minBody: 1, maxBody: maxFounding},
 	KindWantDealing:  {name: "WANT-DEALING", proposer: true},
 
+	KindWhole: {name: "WHOLE", proposer: true, minBody: 1, maxBody: maxBody},
+	KindHave:  {name: "HAVE", proposer: true, maxValue: 1, minProof: RootSize, maxProof: RootSize},
+	KindWant:  {name: "WANT", proposer: true},
+
 	KindRecord:     {name: "RECORD", minBody: 1, maxBody: maxRecord},
 	KindSuccession: {name: "SUCCESSION", minBody: 64, maxBody: 64},
 }

@@ -25,9 +25,10 @@ const (
 	Pooling
 	Overlap
 	BatchVerify
+	WholeProposals
 )
 
-var names = [...]string{"simd", "pooling", "overlap", "batch-verify"}
+var names = [...]string{"simd", "pooling", "overlap", "batch-verify", "whole-proposals"}
 
 // String returns the feature's name in the list.
 func (f Feature) String() string { return names[f] }

@@ -93,6 +93,7 @@ func (m samples) agreement(s *pipeline.Stats) {
 	m.counter("coins_total", "Common coins computed.", s.Coins)
 	m.counter("proposals_accepted_total", "Proposals of all replicas that were accepted.", s.AcceptedProposals)
 	m.counter("proposals_rejected_total", "Proposals of all replicas that were voted out.", s.RejectedProposals)
+	m.counter("shard_requests_total", "Proposals that did not come whole in time, so that their witnesses were asked for shards.", s.ShardRequests)
 	m.counter("own_proposals_rejected_total", "Own non-empty proposals that were voted out.", s.OwnRejected)
 	m.counter("proposed_bytes_total", "Transaction bytes in accepted proposals.", s.ProposedBytes)
 	m.counter("compression_saved_bytes_total", "Bytes by which compression has shrunk the own proposals.", s.SavedBytes)

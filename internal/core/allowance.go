@@ -12,7 +12,10 @@ import (
 // One that overdraws it is not read for a while. That only delays its messages,
 // so a wrong guess about a correct peer costs speed and nothing else.
 const (
-	messageCost        = 256
+	messageCost = 256
+	frameCost   = 2 << 10 // a packet of its own, and the waking
+	// A correct peer waits for the answer to one request before it makes the next.
+	ignoredRequestCost = 64 << 10
 	messagesPerSlot    = 64 // in an epoch: a dozen rounds of agreement
 	allowancePerSecond = 4 << 20
 	baseAllowance      = 8 << 20
@@ -48,17 +51,26 @@ func (c *Core) fullAllowance() int64 {
 	return baseAllowance + int64(c.cfg.Overlap)*int64(c.cfg.N+1)*int64(c.code.MaxShard())
 }
 
-// grantEpoch allows for an epoch's votes, and for the shards of proposals that
-// never deliver: two of each faulty proposer's, and the peer's own.
+// grantEpoch allows for an epoch's votes, and for the shard that each faulty proposer
+// may have given to the peer alone.
 func (c *Core) grantEpoch() {
-	c.granted += int64(2*c.cfg.F+1)*int64(c.code.MaxShard()) + int64(c.cfg.N*messagesPerSlot*messageCost)
+	c.granted += int64(c.cfg.F)*int64(c.code.MaxShard()) + int64(c.cfg.N*messagesPerSlot*messageCost)
+}
+
+// grantUndelivered allows for the other proposals that may never deliver, once one
+// is seen to be large: the peer's own, and a second of each faulty proposer's.
+func (c *Core) grantUndelivered(e *epoch, shardBytes int) {
+	if more := min(shardBytes, c.code.MaxShard()) - e.largestShard; more > 0 {
+		c.granted += int64((c.cfg.F + 1) * more)
+		e.largestShard += more
+	}
 }
 
 // grantShards allows for the shards of a delivered value.
 func (c *Core) grantShards(valueBytes int) { c.granted += int64(2 * valueBytes / c.q.Decode()) }
 
-// spendOn charges a peer for a message. The answer to a request of this
-// replica's is charged for its bytes only if it turns out to be none.
+// spendOn charges a peer for a message. The answer to a request of this replica's
+// is charged for its bytes only if it turns out to be none, and so is a whole proposal.
 func (c *Core) spendOn(from int, m *wire.Message) {
 	if m.Kind >= wire.KindBlocks {
 		c.spend(from, messageCost)

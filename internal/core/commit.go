@@ -29,8 +29,11 @@ func (c *Core) assemble(e *epoch) {
 	a := &assembly{heldBlock: heldBlock{content: x}, unread: x.ids}
 	a.IDs = x.ids[:0]
 	a.Header = block.Header{Height: e.number, FirstIndex: c.tip.End(), Accepted: e.accepted, Parent: c.tip.Hash()}
+	c.pace.othersBytes = 0
 	for _, b := range x.batches {
-		c.addBatch(a, b)
+		if c.addBatch(a, b); b.proposer != c.cfg.Self {
+			c.pace.othersBytes += len(b.buffer.B)
+		}
 	}
 	a.Header.Count, a.Header.TxRoot = uint32(len(a.IDs)), merkle.Root(a.IDs)
 	c.pace.observe(e.startedAt, c.now)

@@ -35,6 +35,7 @@ type Config struct {
 	FetchBytes     int           // fetched blocks held in memory
 	UnvouchedBytes int           // shards held under roots that may be made up
 	NoHandOver     bool          // no peer is ever given a client's transactions
+	AlwaysShards   bool          // it sends as the paper does: no proposal whole, no witness without its shard
 	// PreferBlocks skips no more of the log than it must, however long fetching takes.
 	PreferBlocks bool
 	// Rejoin says that the ledger is known to be lost or copied, so no rollback is reported.

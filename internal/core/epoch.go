@@ -15,6 +15,7 @@ import (
 // slot is one proposer's broadcast and the agreement on it.
 type slot struct {
 	broadcast rbc.Instance
+	asking    asking
 	agreement aba.Instance
 	coins     map[uint32]*coin
 }
@@ -27,6 +28,8 @@ type epoch struct {
 	journaled uint64 // the journal's length after its last record
 	promises  [wire.KindProposal + 1]int
 	jobs      int
+
+	largestShard int // under a root that a correct replica stands behind
 
 	strays   map[int]protocol.Set // by peer: the broadcasts in which it witnessed a losing root
 	call     call
@@ -87,6 +90,7 @@ func (c *Core) advanceEpochs() {
 		if e.number <= c.stable {
 			continue
 		}
+		c.askForShards(e)
 		c.closeSubset(e)
 		if e.decided < c.q.N || e.number > fixed+1 {
 			continue

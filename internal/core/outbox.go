@@ -26,6 +26,7 @@ type parcel struct {
 	from, of int    // its encoding in outbox.encoded
 	shard    []byte // the rest of it, if that is large
 	kind     wire.Kind
+	form     form
 	proposer uint8
 	repeat   bool // a copy of an earlier parcel
 	round    uint32
@@ -45,14 +46,16 @@ func (o *outbox) sentAll(peer int) bool {
 }
 
 // post journals a message if it is a promise, and queues it behind the journal.
-func (c *Core) post(e *epoch, out *wire.Outgoing) {
+func (c *Core) post(e *epoch, out *wire.Outgoing) { c.postAs(onlyForm, e, out) }
+
+func (c *Core) postAs(f form, e *epoch, out *wire.Outgoing) {
 	if e.number <= c.stable {
 		return // its journal is being dropped, so it can promise nothing more
 	}
 	o := &e.outbox
-	p := parcel{to: out.To, from: len(o.encoded), kind: out.Kind, proposer: out.Proposer, round: out.Round}
+	p := parcel{to: out.To, from: len(o.encoded), kind: out.Kind, form: f, proposer: out.Proposer, round: out.Round}
 	lane := wire.LaneVotes
-	if out.Kind.HasShard() && len(out.Body) > smallShardBytes {
+	if out.Kind.Disperses() && len(out.Body) > smallShardBytes {
 		lane, p.shard = wire.LaneShards, out.Body
 		o.encoded = out.AppendHead(o.encoded)
 	} else {
@@ -135,12 +138,16 @@ func (c *Core) transmitStatus(to int, overdue bool) (waiting bool) {
 // cleared reports whether the journal holds all that was promised before p.
 func (c *Core) cleared(p *parcel) bool { return p.after <= c.synced }
 
+func (c *Core) isFor(p *parcel, to int) bool {
+	return p.to.Has(to) && p.form.suits(c.peers[to].version)
+}
+
 func (c *Core) transmitVotes(o *outbox, to int) {
 	parcels, cursor := o.lanes[wire.LaneVotes], &o.cursors[to][wire.LaneVotes]
 	for !c.peers[to].full[wire.LaneVotes] {
 		packet, next := c.scratch[:0], *cursor
 		for ; next < len(parcels) && c.cleared(&parcels[next]) && len(packet) < packetBytes; next++ {
-			if p := &parcels[next]; p.to.Has(to) {
+			if p := &parcels[next]; c.isFor(p, to) {
 				packet = append(packet, o.encoded[p.from:p.of]...)
 			}
 		}
@@ -155,7 +162,7 @@ func (c *Core) transmitVotes(o *outbox, to int) {
 func (c *Core) transmitShards(o *outbox, to int) {
 	parcels, cursor := o.lanes[wire.LaneShards], &o.cursors[to][wire.LaneShards]
 	for ; *cursor < len(parcels) && c.cleared(&parcels[*cursor]); *cursor++ {
-		if p := &parcels[*cursor]; p.to.Has(to) && !c.send(to, wire.LaneShards, o.encoded[p.from:p.of], p.shard) {
+		if p := &parcels[*cursor]; c.isFor(p, to) && !c.send(to, wire.LaneShards, o.encoded[p.from:p.of], p.shard) {
 			return
 		}
 	}

@@ -32,6 +32,8 @@ type pace struct {
 	blockAt    time.Duration // when the tip last moved
 	latency    time.Duration // an estimate, from an epoch's start to its block
 	raisedAt   time.Duration
+
+	othersBytes int // of the peers' batches in the last block
 }
 
 // observe learns from an epoch that has ended. An outage holds up all the open
@@ -59,9 +61,12 @@ type call struct {
 }
 
 func (c *Core) noteCall(e *epoch, from int, m *wire.Message) {
-	coded := len(m.Body) * c.q.Decode()
-	e.call.content = e.call.content || len(m.Body) > c.code.EmptyShard()
-	if m.Kind == wire.KindInit {
+	coded := len(m.Body)
+	if m.Kind != wire.KindWhole {
+		coded *= c.q.Decode()
+	}
+	e.call.content = e.call.content || coded > c.code.EmptyShard()*c.q.Decode() || m.Value == 1
+	if m.Kind == wire.KindInit || m.Kind == wire.KindWhole {
 		const leastTx = 5 // with its length
 		e.call.proposers.Add(from)
 		e.call.full = e.call.full || coded >= min(c.cfg.Batch.Bytes/2, worthwhileBytes/2, c.cfg.Batch.Txs*leastTx)

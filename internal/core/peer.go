@@ -20,18 +20,19 @@ type peer struct {
 	full      [wire.LaneCount]bool
 	written   bool // something has gone to it in this Flush
 
-	straggling straggling
-	allowance  allowance
-	shed       shedding
-	handOver   handOvers
-	counts     PeerCounts
-	request    request
-	service    service
-	lists      listService
-	signed     signed
-	recordAt   time.Duration // when its records so far are paid for
-	recallAt   time.Duration // and the states of the changes that it has asked for
-	endedIn    uint64        // the connection on which it was sent the succession's signature
+	straggling  straggling
+	withholding straggling // of its whole proposals, for which this replica then asks the witnesses
+	allowance   allowance
+	shed        shedding
+	handOver    handOvers
+	counts      PeerCounts
+	request     request
+	service     service
+	lists       listService
+	signed      signed
+	recordAt    time.Duration // when its records so far are paid for
+	recallAt    time.Duration // and the states of the changes that it has asked for
+	endedIn     uint64        // the connection on which it was sent the succession's signature
 
 	notBefore time.Duration // do not fetch from it earlier
 }

@@ -95,6 +95,10 @@ func (c *Core) proposeIn(e *epoch, own mempool.Proposal) {
 }
 
 func (c *Core) disperse(e *epoch, word *rbc.Codeword) {
-	e.slots[c.cfg.Self].broadcast.Propose(word, &c.broadcastStep)
+	if b := &e.slots[c.cfg.Self].broadcast; c.sendsWhole(len(word.Value())) {
+		b.ProposeWhole(word, &c.broadcastStep)
+	} else {
+		b.Propose(word, &c.broadcastStep)
+	}
 	c.afterBroadcast(e, c.cfg.Self)
 }

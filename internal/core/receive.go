@@ -31,6 +31,7 @@ func (c *Core) Code() *rbc.Code { return c.code }
 // Receive takes over a frame from an authenticated peer.
 func (c *Core) Receive(from int, frame *wire.Buffer) {
 	var m wire.Message
+	c.spend(from, frameCost)
 	for data := frame.B; len(data) > 0 && !c.members.winding.begun; {
 		rest, err := m.Decode(data)
 		if err != nil || int(m.Proposer) >= c.cfg.N || m.Kind.Version() > c.peers[from].version {
@@ -63,6 +64,9 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 			c.onBroadcast(e, from, m, frame)
 			return
 		}
+	case wire.KindWhole:
+		c.onWhole(from, m, frame)
+		return
 	case wire.KindBlocks:
 		if !c.onRepairReply(from, m) {
 			c.onBlocks(from, m, frame)
@@ -107,6 +111,10 @@ func (c *Core) dispatch(from int, m *wire.Message, frame *wire.Buffer) {
 
 func (c *Core) dispatchSmall(e *epoch, from int, m *wire.Message) {
 	switch m.Kind {
+	case wire.KindHave:
+		c.onHave(e, from, m)
+	case wire.KindWant:
+		c.onWant(e, from, m.Proposer)
 	case wire.KindCoinShare:
 		c.onCoinShare(e, from, m)
 	case wire.KindDecryptShares:

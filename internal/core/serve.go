@@ -44,9 +44,11 @@ func (c *Core) onFetch(from int, first uint64, count uint32) {
 		c.accuse(from, protocol.Malformed)
 		return
 	}
-	if !s.open {
-		s.open, s.first, s.end = true, first, first+uint64(count)
+	if s.open {
+		c.spend(from, ignoredRequestCost)
+		return
 	}
+	s.open, s.first, s.end = true, first, first+uint64(count)
 }
 
 // serve reads and sends the blocks that peers have asked for.

@@ -25,6 +25,8 @@ func (c *Core) onFetchIDs(from int, index uint64, count uint32) {
 		c.accuse(from, protocol.Malformed)
 	} else if !s.open {
 		s.open, s.index, s.count = true, index, count
+	} else {
+		c.spend(from, ignoredRequestCost)
 	}
 }
 

@@ -25,7 +25,11 @@ type shedding struct {
 func (c *Core) onBroadcast(e *epoch, from int, m *wire.Message, frame *wire.Buffer) {
 	c.noteCall(e, from, m)
 	b := &e.slots[m.Proposer].broadcast
-	if !b.WouldHoldUnvouched(from, m) || c.hasRoomFor(from, len(m.Body)) {
+	unvouched := b.WouldHoldUnvouched(from, m)
+	if !unvouched && !b.Delivered() {
+		c.grantUndelivered(e, len(m.Body))
+	}
+	if !unvouched || c.hasRoomFor(from, len(m.Body)) {
 		b.Handle(from, m, frame, &c.broadcastStep)
 	} else {
 		b.HandleWithoutShard(from, m, &c.broadcastStep)

@@ -9,6 +9,7 @@ type Stats struct {
 	AcceptedProposals, RejectedProposals, OwnRejected uint64
 	ProposedBytes, DuplicateBytes                     uint64
 	SavedBytes                                        uint64 // by compressing the own proposals
+	ShardRequests                                     uint64 // broadcasts in which it asked the witnesses
 	HandedOverTxs, FetchedBlocks                      uint64
 	MempoolTxs, QueuedBlocks                          int
 

@@ -28,6 +28,16 @@ type straggling struct {
 
 func (s *straggling) arrived() { s.skip, s.skipUntil = s.skip/2, 0 }
 
+// came is arrived for a large proposal. A small one has little reason to be late, so
+// its proposer earns the wait back slowly, and cannot use it in every second epoch.
+func (s *straggling) came(epoch uint64, bytes int) {
+	if bytes >= smallProposal {
+		s.arrived()
+	} else if epoch > s.skipUntil && s.skip > 0 {
+		s.skip--
+	}
+}
+
 func (s *straggling) missed(epoch uint64) {
 	s.skip = min(2*s.skip+1, maxStragglerSkip)
 	s.skipUntil = epoch + s.skip
@@ -57,13 +67,18 @@ func (c *Core) onTime(e *epoch, proposer int) {
 	}
 }
 
+// timeSoFar is how long an epoch has taken, but for what an outage has added.
+func (c *Core) timeSoFar(e *epoch) time.Duration {
+	return min(c.now-e.startedAt, max(4*c.pace.latency, usualStragglerWait))
+}
+
 // closeSubset votes out the missing proposals once n−f are accepted.
 func (c *Core) closeSubset(e *epoch) {
 	if e.closing.done || e.ones < c.q.Live() {
 		return
 	}
 	if e.closing.long == 0 {
-		wait := min(c.now-e.startedAt, max(4*c.pace.latency, usualStragglerWait), maxStragglerWait)
+		wait := min(c.timeSoFar(e), maxStragglerWait)
 		e.closing.short, e.closing.long = c.now+max(wait/2, minStragglerWait), c.now+max(wait, minStragglerWait)
 	}
 	e.closing.done = true

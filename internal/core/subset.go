@@ -5,7 +5,7 @@ func (c *Core) afterBroadcast(e *epoch, proposer int) {
 	step := &c.broadcastStep
 	defer step.Reset()
 	for i := range step.Send {
-		c.post(e, &step.Send[i])
+		c.postBroadcast(e, &step.Send[i])
 	}
 	c.accuseAll(step.Faults)
 	for _, sender := range step.Strays {

@@ -28,33 +28,36 @@ type mode struct {
 	name      string
 	install   func(*Adversary)
 	ticks     bool // it speaks of its own accord
+	shards    bool // it works on shards, so its core is to send nothing whole
 	simulated bool // it remembers without bound, reads the disk or needs an application, so it is not for "mib run"
 }
 
 var modes = []mode{
 	{name: "silent", install: silent},
 	{name: "split-votes", install: splitVotes},
-	{name: "equivocate", install: equivocate},
-	{name: "bad-shards", install: badShards},
+	{name: "equivocate", install: equivocate, shards: true},
+	{name: "bad-shards", install: badShards, shards: true},
 	{name: "bad-shares", install: badShares},
 	{name: "flood", install: flood, ticks: true},
 	{name: "force-backup", install: forceBackup},
-	{name: "bad-ciphertexts", install: badCiphertexts},
-	{name: "bad-batches", install: badBatches},
+	{name: "bad-ciphertexts", install: badCiphertexts, shards: true},
+	{name: "bad-batches", install: badBatches, shards: true},
 	{name: "false-height", install: falseHeight},
 	{name: "forge-blocks", install: forgeBlocks},
 	{name: "stall-blocks", install: stallBlocks},
 	{name: "hand-over-flood", install: handOverFlood, ticks: true},
 	{name: "hand-over-to-all", install: handOverToAll, ticks: true},
 	{name: "fetch-flood", install: fetchFlood, ticks: true},
-	{name: "empty-epochs", install: emptyEpochs, ticks: true},
-	{name: "late-proposal", install: lateProposal, ticks: true},
-	{name: "junk-witnesses", install: junkWitnesses, ticks: true},
+	{name: "empty-epochs", install: emptyEpochs, ticks: true, shards: true},
+	{name: "late-proposal", install: lateProposal, ticks: true, shards: true},
+	{name: "junk-witnesses", install: junkWitnesses, ticks: true, shards: true},
+	{name: "withhold", install: withhold},
+	{name: "equivocate-whole", install: equivocateWhole},
 	{name: "forge-lists", install: forgeLists},
 	{name: "stall-lists", install: stallLists},
 	{name: "false-retention", install: falseRetention},
 	{name: "false-rollback", install: falseRollback, simulated: true},
-	{name: "replay", install: replay, simulated: true},
+	{name: "replay", install: replay, simulated: true, shards: true},
 	{name: "forge-snapshots", install: forgeSnapshots, simulated: true},
 	{name: "forge-chunks", install: forgeChunks, simulated: true},
 	{name: "stall-chunks", install: stallChunks, simulated: true},
@@ -104,8 +107,9 @@ type Adversary struct {
 	ticks      int
 }
 
-// Wrap puts an adversary in front of a replica's network. Adversaries stack.
-func Wrap(name string, cfg core.Config, inner core.Network) (*Adversary, error) {
+// Wrap puts an adversary in front of a replica's network, and fits the config of
+// its core to the mode. Adversaries stack.
+func Wrap(name string, cfg *core.Config, inner core.Network) (*Adversary, error) {
 	for _, m := range modes {
 		if m.name != name {
 			continue
@@ -116,7 +120,8 @@ func Wrap(name string, cfg core.Config, inner core.Network) (*Adversary, error) 
 			return nil, err
 		}
 		random := rand.New(rand.NewPCG(cfg.Random.Uint64(), cfg.Random.Uint64()))
-		a := &Adversary{cfg: cfg, q: q, code: code, inner: inner, random: random, peerStable: make([]uint64, cfg.N)}
+		cfg.AlwaysShards = cfg.AlwaysShards || m.shards
+		a := &Adversary{cfg: *cfg, q: q, code: code, inner: inner, random: random, peerStable: make([]uint64, cfg.N)}
 		a.rewrite = a.emit
 		m.install(a)
 		return a, nil

@@ -35,7 +35,7 @@ func wrap(t *testing.T, mode string, inner core.Network) (*Adversary, error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Wrap(mode, core.Config{
+	return Wrap(mode, &core.Config{
 		Params: core.Params{Protocol: protocol.All[1], N: 6, F: 1, Overlap: 4, MaxBatch: mempool.Limit{Txs: 16384, Bytes: 2 << 20}},
 		Suite:  threshold.New([32]byte{}, public, secrets[0], random), Random: rand.New(random),
 	}, inner)

@@ -40,7 +40,11 @@ func (a *Adversary) floodEpoch() uint64 {
 
 func (a *Adversary) floodMessage(share []byte) wire.Message {
 	m := wire.Message{Epoch: a.floodEpoch(), Proposer: a.anyProposer(), Round: a.random.Uint32() >> a.random.IntN(32)}
-	switch a.random.IntN(6) {
+	switch a.random.IntN(8) {
+	case 6:
+		m.Kind, m.Round, m.Proof = wire.KindHave, 0, a.junk(wire.RootSize)
+	case 7:
+		m.Kind, m.Round = wire.KindWant, 0
 	case 0:
 		m.Kind, m.Value = wire.KindBVal, a.bit()
 	case 1:

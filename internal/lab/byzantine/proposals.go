@@ -82,7 +82,7 @@ func (a *Adversary) forged(m wire.Message, f *forgery) wire.Message {
 func (a *Adversary) onProposal(forge func(epoch uint64) *forgery, handle func(wire.Message, *forgery)) {
 	forgeries, others := map[uint64]*forgery{}, a.rewrite
 	a.rewrite = func(m wire.Message) {
-		if int(m.Proposer) != a.cfg.Self || !m.Kind.HasShard() && m.Kind != wire.KindReady && m.Kind != wire.KindWitnessRoot {
+		if int(m.Proposer) != a.cfg.Self || !m.Kind.Disperses() && m.Kind != wire.KindReady && m.Kind != wire.KindWitnessRoot {
 			others(m)
 			return
 		}

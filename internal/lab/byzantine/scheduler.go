@@ -28,7 +28,7 @@ func (HoldBack) Sent(int, *wire.Message) {}
 
 // Hold lets the proposal reach one replica, so that the epoch starts.
 func (s HoldBack) Hold(from, to int, m *wire.Message, age time.Duration) time.Duration {
-	if from != s.Victim || int(m.Proposer) != s.Victim || !m.Kind.HasShard() || to == (s.Victim+1)%s.N {
+	if from != s.Victim || int(m.Proposer) != s.Victim || !m.Kind.Disperses() || to == (s.Victim+1)%s.N {
 		return 0
 	}
 	return max(0, s.Delay-age)
@@ -83,7 +83,7 @@ func (s *CoinAware) Hold(from, to int, m *wire.Message, age time.Duration) time.
 		return 0
 	}
 	switch m.Kind {
-	case wire.KindWitness, wire.KindWitnessRoot, wire.KindReady, wire.KindLearn:
+	case wire.KindWitness, wire.KindWitnessRoot, wire.KindHave, wire.KindReady, wire.KindLearn:
 		if late := 1 + int(m.Epoch)%(s.n/2); (to+s.n-1-int(m.Proposer))%s.n < late {
 			return max(0, splitSteps*max(s.step, time.Millisecond)-age)
 		}

@@ -53,7 +53,7 @@ func badShares(a *Adversary) {
 			m.Body = a.damaged(m.Body)
 		case m.Kind == wire.KindBVal && a.bit() == 1:
 			a.emit(wire.Message{Kind: wire.KindCoinShare, Epoch: m.Epoch, Proposer: m.Proposer, Round: m.Round, Body: a.junk(threshold.CoinShareSize)})
-		case m.Kind == wire.KindInit && a.bit() == 1:
+		case (m.Kind == wire.KindInit || m.Kind == wire.KindWhole) && a.bit() == 1:
 			a.emit(wire.Message{Kind: wire.KindDecryptShares, Epoch: m.Epoch, Body: a.junk(threshold.MaxSharesSize(a.cfg.N))})
 			a.emit(wire.Message{Kind: wire.KindSignature, Epoch: m.Epoch, Body: a.junk(64)})
 		}

@@ -23,7 +23,7 @@ var (
 )
 
 // mutants has a list for each part of the product.
-var mutants = slices.Concat(protocolMutants, pressureMutants, applicationMutants, checkpointMutants, keyMutants, switchMutants, repairMutants)
+var mutants = slices.Concat(protocolMutants, wholeMutants, pressureMutants, applicationMutants, checkpointMutants, keyMutants, switchMutants, repairMutants)
 
 var protocolMutants = []mutant{
 	{
@@ -33,7 +33,7 @@ var protocolMutants = []mutant{
 	},
 	{
 		name:  "one witness ever",
-		edits: []edit{{"rbc/rules.go", "if !c.witnesses.Has(b.self) {", "if !b.witnessed[0].Has(b.self) {"}},
+		edits: []edit{{"rbc/rules.go", "if !c.witnesses.Has(b.self) &&", "if !b.witnessed[0].Has(b.self) &&"}},
 		tests: []test{simulated("TestEquivocationLeavesNobodyBehind")},
 	},
 	{

@@ -11,10 +11,11 @@ import (
 	"github.com/mibft/mib/wire"
 )
 
-// oneEpoch has every replica propose at once, with nothing going wrong.
+// oneEpoch has every replica propose at once, as the paper has it, with nothing going wrong.
 func oneEpoch(t *testing.T, name string, n int) Report {
 	t.Helper()
 	s := quiet(t, name, n)
+	s.AlwaysShards = protocol.Everyone(n)
 	s.submitToEach()
 	report := play(t, s)
 	if report.Blocks != 1 || report.Txs != uint64(n) {
@@ -104,7 +105,7 @@ func TestUnanimousRunTakesOneStepAndNoCoin(t *testing.T) {
 // lateTo keeps replica 0's broadcast from some replicas until they have voted it out.
 func lateTo(late func(replica int) bool) script {
 	return script{hold: func(_, to int, m *wire.Message) time.Duration {
-		if m.Kind == wire.KindWitness && m.Proposer == 0 && late(to) {
+		if (m.Kind == wire.KindWitness || m.Kind == wire.KindHave) && m.Proposer == 0 && late(to) {
 			return 30 * step
 		}
 		return 0

@@ -40,6 +40,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.Compress = d.oneIn(8)
 	d.drawSkipping()
 	d.drawDamage()
+	d.drawShards()
 	return d.Scenario, nil
 }
 
@@ -130,6 +131,14 @@ func (d *drawing) drawAdversaries() {
 		}
 		d.Adversaries = append(d.Adversaries, Adversary{Replica: replica, Modes: modes})
 		d.faulty.Add(replica)
+	}
+}
+
+// drawShards stands in for large proposals, which travel in shards.
+func (d *drawing) drawShards() {
+	count := pick(d.random, 0, 0, 1, d.random.IntN(d.N), d.N)
+	for _, replica := range d.random.Perm(d.N)[:count] {
+		d.AlwaysShards.Add(replica)
 	}
 }
 

@@ -24,6 +24,8 @@ type Experiment struct {
 	Overlap int // 4
 	Depth   int // epochs that a replica starts at once; Overlap
 
+	AlwaysShards bool // the paper's broadcasts, with no proposal sent whole
+
 	Batch   int // transactions in a proposal
 	TxBytes int // 250
 	// InFlight is the batches that each replica's clients keep submitted: Depth+1,
@@ -108,6 +110,9 @@ func (e *Experiment) scenario() (s Scenario, err error) {
 	s = Scenario{Seed: e.Seed, Depth: e.Depth, FetchBytes: 1 << 20, Profile: e.Profile, Params: core.Params{
 		Protocol: e.Protocol, N: e.N, F: e.F, Overlap: e.Overlap, MaxBatch: batch, DuplicateWindow: 2 * e.Overlap * e.N * batch.Txs,
 	}}
+	if e.AlwaysShards {
+		s.AlwaysShards = protocol.Everyone(e.N)
+	}
 	for i := range e.Crashed + e.Byzantine {
 		mode := Stopped
 		if i >= e.Crashed {

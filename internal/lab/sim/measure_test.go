@@ -12,7 +12,7 @@ import (
 
 func experiment(name string, n int) Experiment {
 	spec, _ := protocol.Lookup(name)
-	return Experiment{Protocol: spec, N: n, Profile: LAN(), Batch: 5000, Depth: 2, Blocks: 16}
+	return Experiment{Protocol: spec, N: n, Profile: LAN(), AlwaysShards: true, Batch: 5000, Depth: 2, Blocks: 16}
 }
 
 func measure(t *testing.T, e Experiment) Measurement {
@@ -40,6 +40,14 @@ func TestBandwidthBoundsThroughput(t *testing.T) {
 	near(t, "throughput", m.TxPerSecond, e.Profile.Bandwidth/perTx, 0.15)
 	_, bytes := m.Traffic.Total()
 	near(t, "bytes a transaction", float64(bytes)/6/m.Txs, perTx, 0.1)
+}
+
+func TestWholeProposalsReachEachPeerOnce(t *testing.T) {
+	e := experiment("mib5", 6)
+	e.AlwaysShards = false
+	m := measure(t, e)
+	_, bytes := m.Traffic.Total()
+	near(t, "bytes a transaction", float64(bytes)/6/m.Txs, 5.0*254/6, 0.05)
 }
 
 func TestCoresBoundThroughput(t *testing.T) {

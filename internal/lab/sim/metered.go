@@ -62,6 +62,8 @@ func (m *meteredMachine) bodyBytes(message *wire.Message) int {
 	switch kind := message.Kind; {
 	case kind.HasShard():
 		return m.shardBytes(len(message.Body))
+	case kind == wire.KindWhole:
+		return m.w.q.Decode() * m.shardBytes(len(message.Body)/m.w.q.Decode())
 	case kind == wire.KindProposal || kind == wire.KindHandOver || kind == wire.KindBlocks:
 		return int(float64(len(message.Body)) * m.scale)
 	}
@@ -160,7 +162,7 @@ func (m *meteredMachine) send(r *replica, f *frame) {
 			m.w.report.Traffic.add(message.Kind, bytes)
 		}
 		lane := f.lane
-		if message.Kind.HasShard() && m.bodyBytes(message) > smallShardBytes {
+		if message.Kind.Disperses() && m.bodyBytes(message) > smallShardBytes {
 			lane = wire.LaneShards
 		}
 		if parts[lane] == nil || lane != wire.LaneVotes {

@@ -246,7 +246,7 @@ func TestAPeerThatWastesBroadcastsIsPaused(t *testing.T) {
 // With no room at all, every shard that comes before its root is known is shed.
 func TestShedShardsAreSentAgain(t *testing.T) {
 	s := quiet(t, "mib5", 6)
-	s.UnvouchedBytes = 1
+	s.UnvouchedBytes, s.AlwaysShards = 1, protocol.Everyone(s.N)
 	s.corrupt("junk-witnesses")
 	s.submit(protocol.Only(0), 1, 0)
 	s.Adversaries[0].Ticks = []time.Duration{start}

@@ -133,7 +133,7 @@ func (r *replica) config() (cfg core.Config, err error) {
 	r.loadWindow(first)
 	cfg = core.Config{
 		Params: w.Params, Self: r.id, Batch: w.MaxBatch, Depth: w.Depth, FetchBytes: w.FetchBytes, UnvouchedBytes: w.unvouchedBytes(), NoHandOver: w.NoHandOver,
-		Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
+		AlwaysShards: w.AlwaysShards.Has(r.id), Suite: r.suite, Window: r.window, Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		Network: r, Disk: rottingDisk{&r.disk}, Host: r,
 		PreferBlocks: w.PreferBlocks.Has(r.id) || w.Archives.Has(r.id) || w.Snapshots.Runs.Has(r.id), Rejoin: r.has(LostDisk),
 	}
@@ -144,7 +144,7 @@ func (r *replica) config() (cfg core.Config, err error) {
 		if mode == NeverReads || mode == LostDisk || mode == RolledBack {
 			continue
 		}
-		adversary, err := byzantine.Wrap(mode, cfg, cfg.Network)
+		adversary, err := byzantine.Wrap(mode, &cfg, cfg.Network)
 		if err != nil {
 			return cfg, err
 		}

@@ -32,6 +32,7 @@ type Counts struct {
 	ProposedBytes    uint64 `json:"proposed_bytes"`
 	DuplicateBytes   uint64 `json:"duplicate_bytes"`
 	SavedBytes       uint64 `json:"saved_bytes"` // by compression
+	ShardRequests    uint64 `json:"shard_requests"`
 	FetchedBlocks    uint64 `json:"fetched_blocks"`
 	Repairs          uint64 `json:"repairs"`
 	WindowGaps       uint64 `json:"window_gaps"` // damaged ID lists met at a start
@@ -58,7 +59,7 @@ func (c *Counts) fields() []*uint64 {
 	return []*uint64{
 		&c.Blocks, &c.Txs, &c.Frames, &c.OneStepDecisions, &c.BackupDecisions, &c.Coins, &c.RejectedOwn, &c.HandedOverTxs,
 		&c.ProposedBytes, &c.DuplicateBytes, &c.FetchedBlocks, &c.Crashes, &c.Blackouts, &c.LostWrites,
-		&c.Checkpoints, &c.Rollbacks, &c.Repairs, &c.WindowGaps, &c.FetchedSnapshots, &c.Divergences, &c.SavedBytes,
+		&c.Checkpoints, &c.Rollbacks, &c.Repairs, &c.WindowGaps, &c.FetchedSnapshots, &c.Divergences, &c.SavedBytes, &c.ShardRequests,
 		&c.Cuts, &c.Stalls, &c.FullQueues, &c.Pauses, &c.Reconnects, &c.Retries, &c.TooOld,
 	}
 }
@@ -73,7 +74,7 @@ func (c *Counts) add(other *Counts) {
 func (c *Counts) addStats(s core.Stats) {
 	c.add(&Counts{
 		OneStepDecisions: s.OneStepDecisions, BackupDecisions: s.BackupDecisions, Coins: s.Coins,
-		SavedBytes: s.SavedBytes, RejectedOwn: s.OwnRejected, HandedOverTxs: s.HandedOverTxs,
+		ShardRequests: s.ShardRequests, SavedBytes: s.SavedBytes, RejectedOwn: s.OwnRejected, HandedOverTxs: s.HandedOverTxs,
 		ProposedBytes: s.ProposedBytes, DuplicateBytes: s.DuplicateBytes, FetchedBlocks: s.FetchedBlocks, Checkpoints: s.Checkpoints,
 	})
 }

@@ -25,6 +25,7 @@ type Scenario struct {
 
 	Archives     protocol.Set // keep all the same
 	PreferBlocks protocol.Set // as archives and applications do
+	AlwaysShards protocol.Set // send as the paper does
 	OldLinks     protocol.Set // speak version 1 of the links, as released replicas do
 
 	Snapshots Snapshots

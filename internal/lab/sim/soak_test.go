@@ -43,7 +43,7 @@ func TestEveryAdversaryAgainstRealCryptography(t *testing.T) {
 		"bad-batches": protocol.BadBatch, "forge-blocks": protocol.BadBlock,
 	} {
 		s := quiet(t, "beat", 4)
-		s.RealCrypto = true
+		s.RealCrypto, s.AlwaysShards = true, protocol.Everyone(s.N) // so that there are shards to replay
 		s.corrupt(name)
 		s.submit(protocol.Only(0), int(scaled(6)), 400*step)
 		if report := play(t, s); report.Accusations[fault] == 0 {

@@ -26,9 +26,9 @@ type claim uint64
 
 // dossier is one replica's part in one broadcast and agreement.
 type dossier struct {
-	init, ready, learn, vote, finish claim
-	witnesses                        [2]claim
-	rounds                           []roundDossier
+	init, whole, ready, learn, vote, finish claim
+	witnesses                               [2]claim
+	rounds                                  []roundDossier
 	// What it has heard, by value, itself included.
 	votes, finishes [2]protocol.Set
 }
@@ -164,7 +164,9 @@ func (d *dossier) consistent(m *wire.Message, scheme protocol.Broadcast) bool {
 	switch m.Kind {
 	case wire.KindInit:
 		return d.init.make(content)
-	case wire.KindWitness, wire.KindWitnessRoot:
+	case wire.KindWhole:
+		return d.whole.make(claim(checksum(m.Body)<<1 | 1))
+	case wire.KindWitness, wire.KindWitnessRoot, wire.KindHave:
 		return d.witnesses[0].make(content) || scheme == protocol.MBC && d.witnesses[1].make(content)
 	case wire.KindReady:
 		return d.ready.make(content)

@@ -216,7 +216,7 @@ func (w *world) checkSent(h *host, m *wire.Message) {
 	case ended || !approver:
 	case w.log.state.Last() != 0 && m.Epoch > w.log.state.Last():
 		w.fail("the end of a generation", "host %d enters epoch %d, and the last is %d", h.id, m.Epoch, w.log.state.Last())
-	case m.Kind == wire.KindInit && h.core.Changes().State.Since() > proposedAt:
+	case (m.Kind == wire.KindInit || m.Kind == wire.KindWhole) && h.core.Changes().State.Since() > proposedAt:
 		w.fail("approval", "host %d speaks in epoch %d and has forgotten the change of block %d", h.id, m.Epoch, proposedAt)
 	}
 }

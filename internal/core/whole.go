@@ -1,0 +1,137 @@
+package core
+
+import (
+	"time"
+
+	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// Shards bring every replica (n−1)/k times a proposal, in n messages with a proof
+// each. Sent whole, it comes once. The witnesses still journal their shards, but
+// show only the root, and send the shard to whoever asks or has an old link.
+const (
+	// Whole proposals all leave by their proposer's link, so one that is this many
+	// times the usual is spread in shards, unless all its copies fit wholeAnyway.
+	mostOverUsual = 3
+	wholeAnyway   = 512 << 10
+
+	firstVersionWithWholes = 2
+)
+
+// form says which peers a parcel is for, among its addressees.
+type form uint8
+
+const (
+	onlyForm  form = iota
+	shortForm      // WHOLE, HAVE or WANT: for those whose link can carry it
+	longForm       // the INIT, WITNESS or LEARN that it stands for: for the others
+)
+
+func (f form) suits(version int) bool {
+	return f == onlyForm || (f == shortForm) == (version >= firstVersionWithWholes)
+}
+
+// asking is the state of a broadcast's shards on demand.
+type asking struct {
+	offered bool          // a peer has kept its shard back
+	askAt   time.Duration // 0 until the broadcast is starved
+	asked   bool
+	wanted  protocol.Set // who has asked this replica
+}
+
+// sendsWhole decides how an own value travels.
+func (c *Core) sendsWhole(bytes int) bool {
+	usual := c.pace.othersBytes / (c.cfg.N - 1)
+	return !c.cfg.AlwaysShards && (bytes*(c.cfg.N-1) <= wholeAnyway || bytes <= mostOverUsual*usual)
+}
+
+// postBroadcast posts a message of a broadcast in each form that a peer may need.
+func (c *Core) postBroadcast(e *epoch, out *wire.Outgoing) {
+	s := &e.slots[out.Proposer]
+	switch {
+	case out.Kind == wire.KindWhole:
+		c.postAs(shortForm, e, out)
+	case !out.Kind.HasShard() || c.cfg.AlwaysShards || !s.broadcast.CameWhole(&out.Message):
+		c.post(e, out)
+	case out.Kind == wire.KindInit:
+		c.postAs(longForm, e, out)
+	default:
+		c.postAs(longForm, e, out)
+		have := wire.Message{Kind: wire.KindHave, Epoch: e.number, Proposer: out.Proposer, Proof: out.Proof[:wire.RootSize]}
+		if len(out.Body) > c.code.EmptyShard() {
+			have.Value = 1
+		}
+		c.postAs(shortForm, e, &wire.Outgoing{Message: have, To: out.To})
+		c.showShards(e, out.Proposer, s.asking.wanted)
+	}
+}
+
+// showShards sends some peers the shard that a broadcast's HAVE has kept back.
+func (c *Core) showShards(e *epoch, proposer uint8, peers protocol.Set) {
+	for peer := 0; peer < c.cfg.N && peers != (protocol.Set{}); peer++ {
+		for lane := 0; lane < len(e.outbox.lanes) && peers.Has(peer); lane++ {
+			parcels := &e.outbox.lanes[lane]
+			for _, p := range *parcels {
+				if p.form == longForm && p.proposer == proposer && p.kind != wire.KindInit && p.to.Has(peer) {
+					p.to, p.form, p.repeat = protocol.Only(peer), onlyForm, true
+					*parcels, c.sendDue = append(*parcels, p), true
+				}
+			}
+		}
+	}
+}
+
+// onWhole owns frame, which may be nil.
+func (c *Core) onWhole(from int, m *wire.Message, frame *wire.Buffer) {
+	e := c.admitted(from, m.Epoch)
+	if e != nil && from == int(m.Proposer) && e.slots[from].broadcast.AwaitsWhole() {
+		c.peers[from].withholding.came(e.number, len(m.Body))
+	} else {
+		c.spend(from, int64(len(m.Body)))
+	}
+	if e == nil {
+		frame.Release()
+		return
+	}
+	c.noteCall(e, from, m)
+	e.slots[m.Proposer].broadcast.Handle(from, m, frame, &c.broadcastStep)
+	c.afterBroadcast(e, int(m.Proposer))
+}
+
+func (c *Core) onHave(e *epoch, from int, m *wire.Message) {
+	s := &e.slots[m.Proposer]
+	s.asking.offered = true
+	c.noteCall(e, from, m)
+	s.broadcast.Handle(from, m, nil, &c.broadcastStep)
+	c.afterBroadcast(e, int(m.Proposer))
+}
+
+func (c *Core) onWant(e *epoch, from int, proposer uint8) {
+	if e.slots[proposer].asking.wanted.Add(from) {
+		c.showShards(e, proposer, protocol.Only(from))
+	}
+}
+
+// askForShards turns to the witnesses for the values that have not come whole.
+func (c *Core) askForShards(e *epoch) {
+	for proposer := range e.slots {
+		s := &e.slots[proposer]
+		if a := &s.asking; !a.offered || a.asked || !s.broadcast.Starved() {
+			continue
+		}
+		if s.asking.askAt == 0 {
+			s.asking.askAt = c.now + max(c.timeSoFar(e), c.pace.latency/2, minStragglerWait)
+		}
+		if p := &c.peers[proposer]; s.broadcast.AwaitsWhole() && c.heeded(p) && e.number > p.withholding.skipUntil {
+			if !c.due(s.asking.askAt) {
+				continue
+			}
+			p.withholding.missed(e.number)
+		}
+		s.asking.asked = true
+		c.stats.ShardRequests++
+		want := wire.Message{Kind: wire.KindWant, Epoch: e.number, Proposer: uint8(proposer)}
+		c.postAs(shortForm, e, &wire.Outgoing{Message: want, To: protocol.Everyone(c.cfg.N)})
+	}
+}
