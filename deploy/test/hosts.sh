@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs deploy/hosts.sh against six test hosts: three under systemd and three without.
+# Runs deploy/hosts.sh against seven test hosts: four under systemd and three without.
 # Needs root, and Debian's openssh-server, iproute2 and jq.
 # MIB_BINARY and MIB_BINARY_AFTER (stamped "after") save building the two binaries.
 set -euo pipefail
@@ -33,7 +33,7 @@ converges() {
 make_network
 init=systemd
 make_cgroup || init=plain
-for i in 0 1 2; do make_host $i $init; done
+for i in 0 1 2 6; do make_host $i $init; done
 for i in 3 4 5; do make_host $i plain; done
 
 printf 'host0.test\nhost1.test extra words\n' >"$work/list"
@@ -98,4 +98,41 @@ converges "the cluster commits throughout an upgrade" 6 $committed
 
 hosts bench --warmup 1s --duration 3s --json >"$work/bench.json"
 expect "mib bench --cluster gives a result" true "$(jq '.ledgers_agree and .acknowledged > 0 and .crashed == 0' "$work/bench.json")"
+
+hosts stop 5
+at 5 'rm -r /var/lib/mib'
+hosts replace 5 '[fd77::15]:9000' >/dev/null
+converges "a dealt member whose key is lost is replaced" 6
+hosts stop
+
+everywhere 'rm -r /var/lib/mib'
+dir=$work/founded
+hosts found "$work/list" --profile small
+submit 1 100
+converges "the hosts found a cluster" 6 100
+expect "no key leaves its host" "client.token cluster.toml hosts" "$(cd "$dir" && echo *)"
+expect "each host has a key of its own" 6 "$(everywhere 'cksum /var/lib/mib/replica/replica.key' | sort -u | wc -l)"
+cp "$dir/cluster.toml" "$work/first.toml"
+
+has_retired() { [[ $(at "$1" 'ps -C mib -o stat= | grep -v Z || true') == "" ]]; }
+
+refuses "a member's host cannot take another's place" "listed twice" hosts replace 1 host0.test
+hosts replace 1 host6.test
+submit 101 200
+converges "a running member is replaced by a new host" 6
+await 120 has_retired 1 || die "the replaced member still runs: $(at 1 'journalctl --unit mib --lines 10')"
+pass "the replaced member retires"
+
+hosts stop 4
+at 4 'rm -r /var/lib/mib'
+hosts replace 4 10.77.0.14 root@host4.test >/dev/null
+hosts stop
+hosts up >/dev/null
+hosts stop 0
+submit 201 300
+converges "a lost key is replaced at its address, and both newcomers vote after a restart" 5
+expect "nothing is lost or repeated" "$(seq 300 | cksum)" "$("$mib" log --cluster "$dir" | awk -F '\t' '$3 != "control" { print $2 }' | sort -n | cksum)"
+"$mib" receipt --cluster "$dir" --tx 300 --json >"$work/receipt.json"
+"$mib" receipt --cluster "$work/first.toml" --check "$work/receipt.json" --tx 300 >/dev/null
+pass "the first cluster.toml verifies the newest receipt"
 hosts stop
