@@ -87,6 +87,8 @@ func replicaState(s client.ReplicaStatus) string {
 		return "stranded"
 	case s.CatchingUp && s.State != "syncing":
 		return "catching-up"
+	case s.State == "waiting": // this command's own "waiting" means a lack of peers
+		return "newcomer"
 	case !s.Ready && s.State != "" && s.State != "no_quorum":
 		return strings.ReplaceAll(s.State, "_", "-")
 	case !s.Ready:
