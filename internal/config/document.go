@@ -113,7 +113,7 @@ func (d *document) fill(target any) error {
 		return d.locate(err)
 	}
 	if d.version < formatVersion {
-		return d.locate(keyErrorf("version", "needs version = %d, as in the file that mib init wrote", formatVersion))
+		return d.locate(keyErrorf("version", "needs version = %d, as in the file that mib wrote", formatVersion))
 	}
 	return nil
 }
