@@ -18,7 +18,7 @@ for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64};
 	name=mib-$VERSION-${platform/\//-}
 	say "building $name"
 	mkdir "$stage/$name"
-	cp "$root"/{LICENSE,README.md} "$stage/$name"
+	cp -R "$root"/{LICENSE,README.md,CONTRIBUTING.md,SECURITY.md,docs} "$stage/$name"
 	[[ $platform != linux/* ]] || cp "$root"/deploy/{mib.service,60-mib.conf} "$stage/$name"
 	"$root/deploy/build.sh" "$platform" "$stage/$name/mib"
 	tar -C "$stage" --sort=name --mtime="@$modified" --owner=0 --group=0 --numeric-owner --mode=u=rwX,go=rX -c "$name" |

@@ -52,7 +52,9 @@ test_archives() {
 
 		name=mib-v0.0.0-test-linux-$arch
 		tar -xzf "dist/$name.tar.gz"
-		expect "$arch archive: contents" "60-mib.conf LICENSE README.md mib mib.service" "$(cd "$name" && LC_ALL=C && echo *)"
+		expect "$arch archive: contents" "60-mib.conf CONTRIBUTING.md LICENSE README.md SECURITY.md docs mib mib.service" "$(cd "$name" && LC_ALL=C && echo *)"
+		expect "$arch archive: the README's links lead somewhere" "" \
+			"$(cd "$name" && grep -Po '\]\(\K[^):#]+(?=[)#])' README.md | xargs ls 2>&1 >/dev/null)"
 		go version -m "$name/mib" | grep CGO_ENABLED=0 >/dev/null || die "$name/mib is not static"
 		run=("$work/$name/mib")
 		if [[ $arch != "$native" ]]; then
