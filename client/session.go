@@ -174,7 +174,9 @@ func readRefusal(response *http.Response) error {
 		answer = types.Error{Error: string(bytes.TrimSpace(body))}
 	}
 	r := &refusal{status: response.StatusCode, message: quote(answer.Error), rateLimited: answer.Code == types.CodeRateLimited}
-	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 32); err == nil {
+	// At a switch the new members say this for some milliseconds, and the header knows only seconds.
+	joining := answer.Code == types.CodeNotMember
+	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 32); err == nil && !joining {
 		r.retryAfter = min(time.Duration(seconds)*time.Second, maxRetryAfter)
 	}
 	switch submitting := response.Request.Method == http.MethodPost; {

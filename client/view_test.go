@@ -109,6 +109,25 @@ func TestAClientFollowsChangesToNewAddresses(t *testing.T) {
 	}
 }
 
+func TestMembersThatAreAboutToSwitchAreAskedAgainSoon(t *testing.T) {
+	var refusals atomic.Int64
+	l := newMockLog(ours)
+	c, ctx := l.connect(t, Options{}, everyone(onSubmit(func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
+		if refusals.Add(1) > 6 {
+			honest.ServeHTTP(w, r)
+			return
+		}
+		w.Header().Set("Retry-After", "30")
+		refuse(w, 503, types.CodeNotMember)
+	}))...)
+	must(c.Submit(ctx, []byte("one")))
+	for replica := range 6 {
+		if c.view.Load().roster.replicas[replica].holdUntil[submitting] != (time.Time{}) {
+			t.Errorf("replica %d was held back", replica)
+		}
+	}
+}
+
 func TestAnIdleClientIsNotLeftBehind(t *testing.T) {
 	t.Parallel()
 	l := newMockLog(ours)
