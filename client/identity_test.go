@@ -95,7 +95,7 @@ func TestARenewalCannotTakeAnotherReplicasName(t *testing.T) {
 	l.secure()
 	own := l.certificates[0]
 	own.Leaf.Subject = pkix.Name{CommonName: "MiB replica 1"}
-	renewed := *must(apicert.Renew(&own, l.secrets[0].Signing, time.Now()))
+	renewed := *must(apicert.Renew(&own, apicert.IssuerKey(l.secrets[0].Signing), time.Now()))
 	l.certificates[0], l.certificates[1] = renewed, renewed
 	c, ctx := l.connect(t, Options{})
 	if statuses := c.Status(ctx); statuses[0].Err != nil || !errors.Is(statuses[1].Err, errUntrusted) {

@@ -50,7 +50,12 @@ func (s *service) renewed(c *tls.Certificate, now time.Time) *tls.Certificate {
 	if validAt(c, now) && validAt(c, now.Add(nearEnd)) {
 		return c
 	}
-	next, err := apicert.Renew(c, s.Replica.Secret.Signing, now)
+	issuer, err := s.Replica.IssuerKey()
+	if err != nil {
+		s.Logger.Error("cannot renew the API certificate", "error", err)
+		return c
+	}
+	next, err := apicert.Renew(c, issuer, now)
 	if err != nil || validAt(c, now) && !next.Leaf.NotAfter.After(c.Leaf.NotAfter) {
 		return c
 	}

@@ -12,11 +12,7 @@ import (
 )
 
 // A record is a block's header, its certificate, its body's length and its body.
-const (
-	countSize      = 2
-	signatureSize  = 1 + 64
-	bodyLengthSize = 8
-)
+const bodyLengthSize = 8
 
 // recordHead returns all of a record that comes before the body.
 func recordHead(b *block.Block) []byte {
@@ -31,13 +27,13 @@ func bodySize(b *block.Block) (size int64) {
 }
 
 func recordSize(b *block.Block) int64 {
-	return int64(block.HeaderSize+countSize+len(b.Certificate)*signatureSize+bodyLengthSize) + bodySize(b)
+	return int64(block.HeaderSize+block.CertificateSize(len(b.Certificate))+bodyLengthSize) + bodySize(b)
 }
 
 // readRecord returns a block without its IDs, or io.EOF between two records.
 func readRecord(r io.Reader, maxBody int64) (b *block.Block, err error) {
 	b = new(block.Block)
-	head := make([]byte, block.HeaderSize+countSize)
+	head := make([]byte, block.HeaderSize+block.CertificateSize(0))
 	if _, err := io.ReadFull(r, head); err != nil {
 		return nil, err
 	}
@@ -48,7 +44,7 @@ func readRecord(r io.Reader, maxBody int64) (b *block.Block, err error) {
 	if count > 8*len(block.ReplicaSet{}) {
 		return nil, fmt.Errorf("a certificate of %d signatures", count)
 	}
-	rest, err := readExactly(r, count*signatureSize+bodyLengthSize)
+	rest, err := readExactly(r, block.CertificateSize(count)-block.CertificateSize(0)+bodyLengthSize)
 	if err != nil {
 		return nil, err
 	}

@@ -21,6 +21,9 @@ type Signature struct {
 // Certificate proves that a header is part of the log.
 type Certificate []Signature
 
+// CertificateSize is the length of an encoded certificate with so many signatures.
+func CertificateSize(signatures int) int { return 2 + signatures*signatureSize }
+
 // Append appends a 2-byte count and then each signer's index and signature.
 func (c Certificate) Append(dst []byte) []byte {
 	dst = binary.BigEndian.AppendUint16(dst, uint16(len(c)))

@@ -83,7 +83,7 @@ func (a *Authority) issue(name, host string, signing ed25519.PrivateKey) (chainP
 	} else {
 		names.DNSNames = append(names.DNSNames, strings.TrimSuffix(host, "."))
 	}
-	ownKey := issuerKey(signing)
+	ownKey := IssuerKey(signing)
 	issuer, err := sign(a.issuerTemplate(names), a.certificate, ownKey.Public(), a.key)
 	if err != nil {
 		return nil, nil, err
@@ -129,11 +129,10 @@ func leafTemplate(names, issuer *x509.Certificate, now time.Time) *x509.Certific
 }
 
 // Renew returns a certificate with the same key and names whose validity starts now.
-func Renew(old *tls.Certificate, signing ed25519.PrivateKey, now time.Time) (*tls.Certificate, error) {
+func Renew(old *tls.Certificate, key *ecdsa.PrivateKey, now time.Time) (*tls.Certificate, error) {
 	if len(old.Certificate) != 2 {
 		return nil, ErrNotRenewable
 	}
-	key := issuerKey(signing)
 	issuer, err := x509.ParseCertificate(old.Certificate[1])
 	if err != nil || !key.PublicKey.Equal(issuer.PublicKey) {
 		return nil, ErrNotRenewable
@@ -159,7 +158,8 @@ func EncodeChain(chain [][]byte) (text []byte) {
 // newKey is on P-256, because browsers refuse Ed25519 certificates.
 func newKey() (*ecdsa.PrivateKey, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) }
 
-func issuerKey(signing ed25519.PrivateKey) *ecdsa.PrivateKey {
+// IssuerKey derives the key of the issuer that was made for an identity.
+func IssuerKey(signing ed25519.PrivateKey) *ecdsa.PrivateKey {
 	var scalar [32]byte
 	for try := byte(0); ; try++ { // one hash in 2³² is no scalar of P-256
 		blake3.DeriveKey("mib api issuer v1", append(signing.Seed(), try), scalar[:])

@@ -1,16 +1,15 @@
 package setup
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/config/apicert"
+	"github.com/mibft/mib/internal/durable"
 )
 
 // A certificate and its key, as PEM.
@@ -43,25 +42,17 @@ func RenewCertificate(dir string) (path string, until time.Time, err error) {
 		return "", until, errors.New("this replica's client API has no TLS, so there is no certificate to renew")
 	}
 	path = r.AccessFiles.Cert
-	renewed, err := apicert.Renew(&r.TLS.Certificates[0], r.Secret.Signing, time.Now())
+	issuer, err := r.IssuerKey()
+	if err != nil {
+		return "", until, err
+	}
+	renewed, err := apicert.Renew(&r.TLS.Certificates[0], issuer, time.Now())
 	if err != nil {
 		return "", until, fmt.Errorf("%s: %w: replace it with one from your own authority, as docs/access.md describes", path, err)
 	}
-	if err := replacePublicFile(path, apicert.EncodeChain(renewed.Certificate)); err != nil {
-		return "", until, fmt.Errorf("%s is unchanged: %w: run this as a user who may write there", path, err)
+	if err := durable.Replace(path, apicert.EncodeChain(renewed.Certificate), 0o644); err != nil {
+		return "", until, fmt.Errorf("cannot replace %s: %w: run this as a user who may write there", path, err)
 	}
-	return path, renewed.Leaf.NotAfter, syncFolder(filepath.Dir(path))
-}
-
-func replacePublicFile(path string, data []byte) error {
-	next, err := os.CreateTemp(filepath.Dir(path), ".renew-")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(next.Name()) }()
-	_, err = next.Write(data)
-	if err := cmp.Or(err, next.Chmod(0o644), next.Sync(), next.Close()); err != nil {
-		return err
-	}
-	return os.Rename(next.Name(), path)
+	// Whatever this user's umask is, the replica's user must be able to read it.
+	return path, renewed.Leaf.NotAfter, os.Chmod(path, 0o644)
 }

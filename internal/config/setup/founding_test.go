@@ -221,6 +221,21 @@ func TestAMemberIsTrustedForItselfAloneAndCanRenew(t *testing.T) {
 	}
 }
 
+func TestAHostRenewsItsCertificateUnderLaterIdentities(t *testing.T) {
+	dirs, cluster := founded(t)
+	for range 2 {
+		card, _, err := NextIdentity(MemberOptions{Dir: dirs[2]})
+		succeed(t, err)
+		succeed(t, load(t, dirs[2]).Promote(card.Signing))
+		_, _, err = RenewCertificate(dirs[2])
+		succeed(t, err)
+		succeed(t, handshake(load(t, dirs[2]).TLS, cluster.MemberTLS(2)))
+	}
+	succeed(t, os.WriteFile(filepath.Join(dirs[2], config.IssuerKeyFile), []byte("junk"), 0o600))
+	_, _, err := RenewCertificate(dirs[2])
+	refuse(t, err, config.IssuerKeyFile+" is damaged")
+}
+
 func TestATokenGoesToItsMemberOnly(t *testing.T) {
 	t.Setenv("MIB_TOKEN", "")
 	dirs, cluster := founded(t)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mibft/mib/crypto/keys"
 	"github.com/mibft/mib/internal/config"
+	"github.com/mibft/mib/internal/durable"
 	"github.com/mibft/mib/ledger"
 )
 
@@ -122,7 +123,7 @@ func publish(stage, dir string, names []string) error {
 			return err
 		}
 	}
-	err := syncFolder(dir)
+	err := durable.SyncFolder(dir)
 	if err != nil {
 		removeAll(dir, names)
 	}
@@ -184,13 +185,5 @@ func writeFiles(dir string, files []file) error {
 			return err
 		}
 	}
-	return syncFolder(dir)
-}
-
-func syncFolder(dir string) error {
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(folder.Sync(), folder.Close())
+	return durable.SyncFolder(dir)
 }

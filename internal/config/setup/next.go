@@ -40,6 +40,11 @@ func NextIdentity(o MemberOptions) (card charter.Card, moved bool, err error) {
 			return card, false, err
 		}
 	}
+	if r.TLS != nil {
+		if err := r.KeepIssuerKey(); err != nil {
+			return card, false, err
+		}
+	}
 	secret, err := nextSecret(r)
 	if err == nil {
 		err = card.Sign(secret)
