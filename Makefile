@@ -9,7 +9,7 @@ FUZZTIME ?= 2m
 SEEDS ?= 100000
 CHANGES := ./internal/lab/sim/changes
 
-.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak soak-changes mutants chaos changes endurance restore-test compare paper \
+.PHONY: build test arm64 race python lint apidiff vet-benchmarks check-benchmarks bench profile fuzz soak soak-changes mutants chaos changes change-cost endurance restore-test compare paper \
 	vulncheck release compose-test helm-test hosts-test install-test clean help
 
 build: ## bin/mib
@@ -76,6 +76,9 @@ chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and
 
 changes: ## grow, move and shrink a cluster under load, with the time and the pause of each change
 	go test ./internal/lab/e2e -count 1 -v -run TestAClusterGrowsMovesShrinks -long-changes
+
+change-cost: ## throughput and latency after a change of members, beside an unchanged cluster; ARGS="-cost-rounds 30" for longer
+	go test ./internal/lab/e2e -count 1 -timeout 0 -v -run TestTheCostOfHavingChanged -cost-rounds 6 $(ARGS)
 
 endurance: build ## memory under attack, catch-up and restart times
 	go run ./internal/lab/chaos/cmd/endurance --mib bin/mib $(ARGS)
