@@ -33,10 +33,11 @@ type Membership struct {
 	// Unreachable has the members of the approved change, by their next numbers, that
 	// do not answer at their cards' addresses.
 	Unreachable []int
-	BadShares   bool // it cannot help with coins and decryption until the next change
+	BadShares   bool  // it cannot help with coins and decryption until the next change
+	BadDealers  []int // members that are proved to have dealt bad shares of the present keys
 
-	forgotten bool
-	revision  uint64
+	forgotten, unanswered bool
+	revision              uint64
 }
 
 // Membership takes no lock, and also works on a stopped replica.
@@ -45,8 +46,9 @@ func (r *Replica) Membership() Membership { return *r.members.Load() }
 func (r *Replica) publishMembers() {
 	s, changes := &r.seat, r.core.Changes()
 	m := &Membership{
-		Chain: s.Chain, Cluster: s.cluster, Self: -1, Leaving: s.Role == core.Leaver, Identity: s.Identity, BadShares: s.badShares,
+		Chain: s.Chain, Cluster: s.cluster, Self: -1, Leaving: s.Role == core.Leaver, Identity: s.Identity, BadShares: s.BadShares,
 		Changes: changes.State.Changes(), Unreachable: changes.Unreachable, forgotten: changes.Forgotten, revision: r.core.ChangesRevision(),
+		BadDealers: changes.State.BadDealers(), unanswered: changes.Unanswered,
 	}
 	if s.Role == core.Member {
 		m.Self = s.Self
@@ -55,8 +57,18 @@ func (r *Replica) publishMembers() {
 }
 
 func (r *Replica) logChanges(old, now *Membership) {
+	if old == nil {
+		old = &Membership{}
+	}
+	if len(now.BadDealers) > len(old.BadDealers) {
+		r.log.Error("a member has proved that it was dealt bad shares, and counts among the f faulty ones: propose a change without the dealer",
+			"dealers", now.BadDealers)
+	}
+	if now.unanswered && !old.unanswered {
+		r.log.Warn(unansweredReason)
+	}
 	stages := map[uint64]membership.Stage{}
-	for i := 0; old != nil && i < len(old.Changes); i++ {
+	for i := range old.Changes {
 		stages[old.Changes[i].ID] = old.Changes[i].Stage
 	}
 	// A faulty member can propose at will, so only what n−f have approved is news.
@@ -133,9 +145,15 @@ func whyLeaving(r *Replica, s *Stats) string {
 	return fmt.Sprintf("generation %d does not have this replica, which retires once enough of the members have its last block", s.Generation)
 }
 
+const unansweredReason = "this replica waits to be added, but no member in its cluster.toml answers: check that they run and that UDP reaches them; " +
+	"if they have all retired, copy in a refreshed cluster.toml from a present member, and restart this replica"
+
 func whyWaiting(r *Replica, s *Stats) string {
 	if r.seat.Role != core.Newcomer || whyJoining(r, s) != "" {
 		return ""
+	}
+	if r.members.Load().unanswered {
+		return unansweredReason
 	}
 	return "this replica waits to be added: give its card to a member for mib member propose --add, and have the others approve"
 }

@@ -182,6 +182,9 @@ func TestEveryMemberIsReplacedAtOnce(t *testing.T) {
 	c.change(first[:3], "beat", next...)
 	c.awaitGeneration(1, next...)
 	c.awaitRetired(first...)
+
+	late := c.newcomer().start() // with the first cluster.toml
+	c.await("it asks for a refreshed file", func() bool { return strings.Contains(late.Stats().Unready, "refreshed cluster.toml") })
 }
 
 func TestAWrongAddressBlocksOnlyItsChange(t *testing.T) {

@@ -29,7 +29,6 @@ type seat struct {
 	cluster    *config.Cluster // as it is in that generation
 	budget     budget
 	identities []ed25519.PrivateKey
-	badShares  bool
 }
 
 // findSeat reads the generations and the state of the changes from the ledger.
@@ -128,7 +127,7 @@ func (r *Replica) suite(s *seat) (threshold.Suite, error) {
 		return r.links.founder.suite(r.config.Replica), nil
 	}
 	public, secret, err := g.ThresholdKeys(s.cluster.ID, s.Identity)
-	if s.badShares = errors.Is(err, membership.ErrBadShares); s.badShares {
+	if s.BadShares = errors.Is(err, membership.ErrBadShares); s.BadShares {
 		r.log.Error("a dealer has given this member bad shares, so it can help with neither coins nor decryption " +
 			"and counts among the f faulty ones: propose another change, which makes new keys")
 		secret, err = &keys.Secret{Replica: s.Self, Signing: s.Identity}, nil

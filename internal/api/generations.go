@@ -102,6 +102,7 @@ func (m samples) members(members *pipeline.Membership) {
 	m.gauge("generation", "The generation of the cluster's members, from 0.", float64(members.Chain.Latest().Number))
 	m.gauge("member", "1 if the replica is a member of that generation.", truth(members.Self >= 0))
 	m.gauge("open_changes", "Changes of members that are proposed and not yet carried out.", float64(len(members.Changes)))
+	m.gauge("bad_dealers", "Members that are proved to have dealt bad shares of the present keys.", float64(len(members.BadDealers)))
 	for _, p := range members.Changes {
 		m.gauge("change_waiting_members", "Members that an open change waits for, with its stage as a label.", float64(len(p.WaitingFor)),
 			"change", strconv.FormatUint(p.ID, 10), "stage", string(p.Stage))

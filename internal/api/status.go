@@ -46,8 +46,8 @@ func (s *service) getStatus(w http.ResponseWriter, r *http.Request) error {
 		Version: stats.Version, Generation: cluster.Number,
 		OneStepDecisions: stats.OneStepDecisions, BackupDecisions: stats.BackupDecisions,
 		MempoolTxs: stats.MempoolTxs, MempoolBytes: stats.MempoolBytes,
-		Changes: describeChanges(&members),
-		Peers:   peers(&stats, members.Self), Features: []string{types.FeatureOrdered, types.FeaturePrivate},
+		Changes: describeChanges(&members), BadDealers: members.BadDealers,
+		Peers: peers(&stats, members.Self), Features: []string{types.FeatureOrdered, types.FeaturePrivate},
 	}
 	total := totalLatency(&stats)
 	status.LatencyCount, status.LatencySumMS = total.Count, milliseconds(total.Sum)

@@ -25,6 +25,7 @@ type inquiry struct {
 	address    string
 	open       bool
 	tries      int
+	silent     bool // the last time
 	answeredAt time.Duration
 	key        charter.Key // of the last answer
 	news       membership.News
@@ -140,6 +141,7 @@ func (c *Core) Answered(tag int, key charter.Key, answer []byte) {
 	run := func() { news, chain = membership.ReadAnswer(chain, answer) }
 	finish := func() {
 		a.open, a.answeredAt, m.inquiries.stale = false, c.now, true
+		a.silent = answer == nil
 		m.revision++
 		if a.tries++; answer != nil {
 			a.key, a.news = key, news
@@ -154,6 +156,14 @@ func (c *Core) Answered(tag int, key charter.Key, answer []byte) {
 	} else {
 		c.start(&Job{Stage: StageCatchUp, run: run, finish: finish})
 	}
+}
+
+// unanswered reports whether a newcomer has tried every address that it knows in vain.
+func (c *Core) unanswered() bool {
+	seat := c.cfg.Seat
+	mayAnswer := func(address string) bool { return !c.members.inquiries.of(address).silent }
+	return seat.Role == Newcomer && !slices.ContainsFunc(seat.Addresses, mayAnswer) && !slices.ContainsFunc(seat.Hints, mayAnswer) &&
+		!slices.ContainsFunc(c.voters(), func(p peer) bool { return p.connected })
 }
 
 // reach reports whether a next member of this replica's may send READY, and which

@@ -18,6 +18,7 @@ type members struct {
 	approved    *membership.Change
 	revision    uint64
 	newcomers   bool // they are no longer the seat's observers
+	complained  bool // of its bad shares
 
 	duties    duties
 	ending    ending
@@ -139,6 +140,7 @@ func (c *Core) followChanges() {
 	if c.members.State != nil {
 		c.recallChanges()
 		c.doDuties()
+		c.complainLate()
 		c.endGeneration()
 		c.Inquire()
 	}
@@ -152,6 +154,8 @@ type Changes struct {
 	Unreachable []int
 	// Forgotten says that the replica has approved a change that it no longer knows.
 	Forgotten bool
+	// Unanswered says that the replica is a newcomer, and that no member it knows of answers.
+	Unanswered bool
 }
 
 // ChangesRevision moves whenever what Changes returns may have.
@@ -163,7 +167,7 @@ func (c *Core) Changes() Changes {
 	if m.State == nil {
 		return Changes{}
 	}
-	changes := Changes{State: m.Clone(), Forgotten: !m.keepsPromise()}
+	changes := Changes{State: m.Clone(), Forgotten: !m.keepsPromise(), Unanswered: c.unanswered()}
 	_, unreached := c.reach()
 	for _, member := range unreached {
 		if c.members.inquiries.of(m.approved.Charter.Cards[member].Address).tries > 0 {

@@ -35,6 +35,8 @@ type Seat struct {
 	// Addresses are the members', and Hints others at which to ask for news. The
 	// driver sets both.
 	Addresses, Hints []string
+	// BadShares is set by a driver that cannot derive the member's threshold keys.
+	BadShares bool
 
 	identities []ed25519.PrivateKey
 	tracker    tracker

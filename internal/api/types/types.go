@@ -142,7 +142,8 @@ type Status struct {
 	Version    string `json:"version"`               // of MiB
 	Generation uint64 `json:"generation"`            // of the members, from 0
 
-	Changes []Change `json:"changes,omitempty"` // of members, that are open
+	Changes    []Change `json:"changes,omitempty"`     // of members, that are open
+	BadDealers []int    `json:"bad_dealers,omitempty"` // members proved to have dealt bad shares of the present keys
 
 	// While it is syncing: how many IDs of the duplicate window are here, of how many.
 	SyncedIDs   uint64 `json:"synced_ids,omitempty"`

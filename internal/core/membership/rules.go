@@ -27,6 +27,8 @@ func (s *State) with(tx []byte, index, height uint64) (*State, error) {
 	switch {
 	case r.Kind == KindPropose:
 		err = next.propose(&r, member, index, height)
+	case r.late():
+		err = next.expose(member, int(r.payload[0]), r.payload[1:])
 	case c == nil:
 		err = s.unknown(r.Number)
 	case r.Kind.ByOperator():
@@ -38,13 +40,13 @@ func (s *State) with(tx []byte, index, height uint64) (*State, error) {
 }
 
 // authorize returns the change that a record names, if it is open, and the
-// signer's number: in this generation for an operator's record, else in the next.
+// signer's number: in this generation for an operator's record or a late complaint, else in the next.
 func (s *State) authorize(r *Record) (c *Change, member int, err error) {
 	if r.Kind != KindPropose {
 		c = s.Change(r.Number)
 	}
 	switch {
-	case r.Kind.ByOperator():
+	case r.Kind.ByOperator() || r.late():
 		member = s.generation.Index(r.Signer)
 	case c == nil:
 		return nil, 0, s.unknown(r.Number)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mibft/mib/internal/charter"
 	"github.com/mibft/mib/ledger/block"
+	"github.com/mibft/mib/protocol"
 )
 
 // State is what one generation's blocks have decided about the next. Apply never
@@ -18,9 +19,10 @@ type State struct {
 	generation *Generation
 	since      uint64
 
-	votes   []vote    // by member
-	changes []*Change // by rising ID
-	final   uint64    // the height after which the only change was final, or 0
+	votes   []vote       // by member
+	changes []*Change    // by rising ID
+	final   uint64       // the height after which the only change was final, or 0
+	exposed protocol.Set // dealers of the generation's keys
 }
 
 // A vote is for the latest change that a member has named. It outlives that

@@ -22,7 +22,7 @@ func (s *State) Append(dst []byte) []byte {
 			dst = appendFlag(dst, c.ready.Has(member))
 		}
 	}
-	return dst
+	return appendSmall(dst, s.BadDealers()...)
 }
 
 // DecodeState reads what Append wrote for this generation, and keeps nothing of
@@ -44,6 +44,12 @@ func DecodeState(cluster [32]byte, g *Generation, since uint64, data []byte) (*S
 		if c := s.readChange(r); c != nil {
 			s.changes = append(s.changes, c)
 		}
+	}
+	for previous := -1; !r.failed && !r.rest.Empty(); {
+		dealer := r.small(g.N() - 1)
+		r.need(dealer > previous)
+		s.exposed.Add(dealer)
+		previous = dealer
 	}
 	if c := s.Approved(); s.final != 0 {
 		r.need(len(s.changes) == 1 && c != nil && c.allReady() && s.final >= g.First && s.Last() > s.final)

@@ -38,6 +38,11 @@ var switchMutants = []mutant{
 		tests: []test{randomChanges},
 	},
 	{
+		name:  "switch: a late complaint is never published",
+		edits: []edit{{"internal/core/members.go", "c.complainLate()", ""}},
+		tests: []test{randomChanges},
+	},
+	{
 		name:  "switch: only retired members are asked for the succession",
 		edits: []edit{{"internal/core/inquiry.go", "if len(addresses) > c.cfg.F {", "if false {"}},
 		tests: []test{randomChanges},

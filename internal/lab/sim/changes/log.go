@@ -75,6 +75,7 @@ func (l *log) extend(b *block.Block) {
 		l.addTx(tx, header.Height)
 	}
 	if l.state.Apply(header, [][]byte{body}) {
+		l.checkExposed()
 		l.encoded = l.state.Append(nil)
 		w.interfere()
 	}
@@ -115,6 +116,15 @@ func (l *log) checkRecord(record *membership.Record, tx []byte, height uint64) {
 		l.w.report.Convictions++
 		if dealer := l.w.hostWith(change.Charter.Cards[payloadOf(tx)[0]].Signing); !dealer.faulty() {
 			l.w.fail("secret shares", "host %d opens its share from the correct host %d", signer.id, dealer.id)
+		}
+	}
+}
+
+// checkExposed holds that a late complaint exposes no correct dealer.
+func (l *log) checkExposed() {
+	for _, dealer := range l.state.BadDealers() {
+		if h := l.w.hostWith(l.generation().Keys[dealer]); h.oddity != badShares {
+			l.w.fail("secret shares", "a share from the correct host %d is opened", h.id)
 		}
 	}
 }

@@ -37,7 +37,7 @@ func (h *host) newSuite(g *membership.Generation) suite {
 			w.fail("keys", "host %d has none in generation %d: %v", h.id, g.Number, err)
 		}
 	}
-	if h.shareless {
+	if h.seat.BadShares = h.shareless && h.seat.Role == core.Member; h.seat.BadShares {
 		w.report.SharelessSeats++
 		// The stand-in counts its own share, so this one needs another and has a number that nobody sends from.
 		return suite{shareless{sim.StandIn(key, g.F+1, protocol.MaxReplicas-1)}, h, g}

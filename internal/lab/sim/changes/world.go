@@ -164,6 +164,8 @@ func (w *world) settled() bool {
 		case h.faulty() || !member && h.retired:
 		case !member || h.core == nil || h.seat.Chain.Latest().Number != g.Number || h.disk.durable.height < w.log.height():
 			return false
+		case h.seat.BadShares && w.log.state.BadDealers() == nil: // its complaint is still to come
+			return false
 		}
 	}
 	return w.now > w.stormEnd() && w.clients.open == 0 && w.log.height() >= g.First
