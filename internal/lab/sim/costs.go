@@ -1,10 +1,16 @@
 package sim
 
-import "github.com/mibft/mib/internal/core/threshold"
+import (
+	"time"
+
+	"github.com/mibft/mib/internal/core/threshold"
+)
 
 // Costs is the CPU time of a replica's work, in nanoseconds. What is left zero
 // is free.
 type Costs struct {
+	Overheads
+
 	// The transport, at each end of a link.
 	NetworkByte, NetworkFrame float64
 
@@ -23,7 +29,6 @@ type Costs struct {
 	IngestTx   float64 // a client's transaction, from its socket to the answer
 
 	// The disk. Profile.Sync is the wait besides.
-	Sync        float64 // one synced write
 	JournalByte float64
 	StoreTx     float64
 
@@ -39,6 +44,36 @@ type Costs struct {
 	CoinCombine  float64 // each of the f+1 shares
 	Sign, Verify float64
 }
+
+// Overheads are what only a whole cluster shows: system calls, wake-ups and the
+// clients' own work. They dominate small epochs.
+type Overheads struct {
+	Sync float64 // one synced write
+	// Burst is all that one turn sends to one peer: sending, receiving and
+	// acknowledging it. Each end pays half.
+	Burst float64
+	// Request is one HTTP request. The replica pays it, and so does its client.
+	Request float64
+	// ClientTx is the client's work on a transaction.
+	ClientTx float64
+	// Slowdown multiplies all other costs, which are those of a loop with warm
+	// caches and no garbage. 0 is 1.
+	Slowdown float64
+}
+
+// Work is CPU time by the overhead that prices it. Only clients that share the
+// replicas' cores have any.
+type Work struct {
+	Syncs, Bursts, Requests   time.Duration
+	Rest                      time.Duration // of the replicas; Slowdown prices it
+	ClientRequests, ClientTxs time.Duration
+}
+
+// Replicas is the time of all replicas together.
+func (w Work) Replicas() time.Duration { return w.Syncs + w.Bursts + w.Requests + w.Rest }
+
+// Total includes the clients.
+func (w Work) Total() time.Duration { return w.Replicas() + w.ClientRequests + w.ClientTxs }
 
 // pricedSuite charges the stand-in's operations as if they were real.
 type pricedSuite struct {

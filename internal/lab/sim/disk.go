@@ -55,7 +55,7 @@ func (d *disk) Journal(epoch uint64, head, body []byte) {
 // forgotten request shows.
 func (d *disk) syncJournal() {
 	r := d.r
-	if d.syncing || len(d.unsynced) == 0 || r.w.Profile.Hostile && r.core.SyncWanted() <= d.synced {
+	if d.syncing || len(d.unsynced) == 0 || r.w.machine.holdsSyncs() && r.core.SyncWanted() <= d.synced {
 		return
 	}
 	d.syncing = true

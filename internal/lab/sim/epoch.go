@@ -16,15 +16,15 @@ func MeasureEpoch(e Experiment) (Measurement, error) { return measureWith(e, (*m
 func (m *meter) playEpoch() {
 	w := m.w
 	w.runUntil(time.Second, func() bool { return false }) // the replicas connect
-	began, busy := w.now, m.busy()
-	w.report.Traffic = Traffic{}
+	began := w.now
+	m.machine.used, w.report.Traffic = Work{}, Traffic{}
 	var waiting []*replica
 	for _, r := range w.replicas {
 		if r.correct() {
 			waiting = append(waiting, r)
 		}
 		if r.core != nil {
-			m.machine.charge(r, m.e.Costs.IngestTx*float64(m.e.Batch), func() {
+			m.machine.ingest(r, m.e.Requests, m.e.Batch, func() {
 				w.clients.start(Request{To: protocol.Only(r.id), Txs: m.e.SimulatedTxs, TxBytes: m.e.TxBytes}, nil)
 			})
 		}
@@ -39,6 +39,6 @@ func (m *meter) playEpoch() {
 		}
 	}
 	if w.failure == nil {
-		m.conclude(1, uint64(w.log.blocks[1].header.Count), m.latencies[len(m.latencies)/2], busy)
+		m.conclude(1, uint64(w.log.blocks[1].header.Count), m.latencies[len(m.latencies)/2])
 	}
 }

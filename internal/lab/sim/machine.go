@@ -15,6 +15,8 @@ type machine interface {
 	work(r *replica, j *core.Job, done func())
 	// write calls done once some bytes are on the disk.
 	write(r *replica, bytes, txs int, done func())
+	// holdsSyncs reports whether the journal is synced only when the core asks, as the real one is.
+	holdsSyncs() bool
 	// weigh is the size that some encoded messages stand for.
 	weigh(messages []byte) int
 	// send hands a frame to r.transmit, and receive hands one to r.receive.
@@ -46,6 +48,8 @@ func (m freeMachine) write(r *replica, _, _ int, done func()) {
 	r.after(m.w.vary(m.w.Profile.Sync*r.diskSlowness), done)
 }
 
+func (m freeMachine) holdsSyncs() bool { return m.w.Profile.Hostile }
+
 func (m freeMachine) weigh(messages []byte) int { return len(messages) }
 
 func (m freeMachine) send(r *replica, f *frame) { r.transmit(f, m.w.now) }
@@ -57,6 +61,7 @@ type frame struct {
 	from, to int
 	session  uint64
 	lane     wire.Lane
+	leads    bool // the first of its burst
 	data     *wire.Buffer
 	bytes    int           // what it takes of the link
 	queued   int           // what it holds of the sender's queue

@@ -20,14 +20,17 @@ type Experiment struct {
 	Protocol protocol.Spec
 	N, F     int // F: the most that N allows
 	Profile  Profile
+	// PairBandwidth limits each link by itself, as a relay does, in bytes a second. 0 for no limit.
+	PairBandwidth float64
 
 	Overlap int // 4
 	Depth   int // epochs that a replica starts at once; Overlap
 
 	AlwaysShards bool // the paper's broadcasts, with no proposal sent whole
 
-	Batch   int // transactions in a proposal
-	TxBytes int // 250
+	Batch    int // transactions in a proposal
+	TxBytes  int // 250
+	Requests int // that carry a batch; 1
 	// InFlight is the batches that each replica's clients keep submitted: Depth+1,
 	// which saturates. Use 1 to measure latency.
 	InFlight int
@@ -36,7 +39,7 @@ type Experiment struct {
 
 	Costs       Costs
 	Cores       int  // 2
-	SharedCores bool // the whole cluster has Cores, as on one machine
+	SharedCores bool // all replicas and their clients have Cores together, as on one machine
 
 	Crashed   int    // replicas that never start
 	Byzantine int    // replicas that misbehave
@@ -57,6 +60,7 @@ type Measurement struct {
 	Txs     float64
 	Traffic Traffic // of all correct replicas
 	Stages  [core.StageCount]Span
+	Work    Work
 	CPU     float64 // the share of all cores' time that was used
 
 	OneStepRatio float64 // over the whole run
@@ -64,6 +68,10 @@ type Measurement struct {
 
 // A measurement that takes more simulated time than this has hung.
 const measurePatience = 100 * time.Hour
+
+// Clients on a busy machine start within this time. Started at once, they would
+// stay in step and share every epoch, which real ones do not.
+const clientSpread = 20 * time.Millisecond
 
 // Measure runs an experiment, with the checks of agreement and exactly-once on.
 func Measure(e Experiment) (Measurement, error) { return measureWith(e, (*meter).play) }
@@ -92,6 +100,7 @@ func (e *Experiment) scenario() (s Scenario, err error) {
 	e.Overlap, e.TxBytes, e.Cores = cmp.Or(e.Overlap, 4), cmp.Or(e.TxBytes, 250), cmp.Or(e.Cores, 2)
 	e.Depth, e.SimulatedTxs = cmp.Or(e.Depth, e.Overlap), min(e.Batch, cmp.Or(e.SimulatedTxs, 8))
 	e.InFlight, e.Warmup, e.Blocks = cmp.Or(e.InFlight, e.Depth+1), cmp.Or(e.Warmup, 2*e.Depth+2), cmp.Or(e.Blocks, 4*e.Depth)
+	e.Requests = cmp.Or(e.Requests, 1)
 	if e.Protocol.Name == "" || len(e.Profile.RoundTrips) == 0 {
 		return s, errors.New("an experiment needs a protocol and a profile")
 	}
@@ -99,7 +108,7 @@ func (e *Experiment) scenario() (s Scenario, err error) {
 		return s, err
 	}
 	switch {
-	case min(e.Depth, e.SimulatedTxs, e.InFlight, e.Warmup, e.Blocks, e.Cores) < 1 || e.Depth > e.Overlap:
+	case min(e.Depth, e.SimulatedTxs, e.InFlight, e.Warmup, e.Blocks, e.Cores, e.Requests) < 1 || e.Depth > e.Overlap:
 		return s, errors.New("an experiment's batch, counts and cores must be positive, and its depth at most its overlap")
 	case e.TxBytes < 8 || e.TxBytes > block.MaxTxSize:
 		return s, fmt.Errorf("transactions of %d bytes are out of range: choose 8 to %d", e.TxBytes, block.MaxTxSize)
@@ -135,25 +144,34 @@ type meter struct {
 func (m *meter) play() {
 	w := m.w
 	w.runUntil(time.Second, func() bool { return false }) // the replicas connect
+	var spread time.Duration
+	if m.e.SharedCores {
+		spread = clientSpread
+	}
 	for _, r := range w.replicas {
 		for i := 0; i < m.e.InFlight && r.core != nil; i++ {
-			m.load(r)
+			w.after(w.upTo(spread), func() { m.load(r) })
 		}
 	}
 	m.reach(m.e.Warmup)
-	began, txs, busy := w.now, w.log.length(), m.busy()
-	m.latencies, w.report.Traffic, w.report.Stages = nil, Traffic{}, [core.StageCount]Span{}
+	began, txs := w.now, w.log.length()
+	m.latencies, m.machine.used, w.report.Traffic, w.report.Stages = nil, Work{}, Traffic{}, [core.StageCount]Span{}
 	m.reach(m.e.Warmup + m.e.Blocks)
-	m.conclude(m.e.Blocks, w.log.length()-txs, w.now-began, busy)
+	m.conclude(m.e.Blocks, w.log.length()-txs, w.now-began)
 }
 
-// conclude fills in the result. The cores had worked for busy before it began.
-func (m *meter) conclude(blocks int, txs uint64, elapsed time.Duration, busy float64) {
+// conclude fills in the result.
+func (m *meter) conclude(blocks int, txs uint64, elapsed time.Duration) {
 	r := &m.result
 	r.Elapsed, r.Blocks, r.Traffic, r.Stages = max(elapsed, 1), blocks, m.w.report.Traffic, m.w.report.Stages
 	r.Txs = float64(txs) * m.machine.scale
 	r.TxPerSecond = r.Txs / r.Elapsed.Seconds()
-	r.CPU = (m.busy() - busy) / r.Elapsed.Seconds()
+	cores := m.e.Cores
+	if !m.e.SharedCores {
+		cores *= m.w.N
+	}
+	r.Work = m.machine.used
+	r.CPU = r.Work.Total().Seconds() / r.Elapsed.Seconds() / float64(cores)
 	var all Span
 	for _, latency := range m.latencies {
 		all.add(latency)
@@ -173,18 +191,12 @@ func (m *meter) reach(height int) {
 // load submits a batch, and the next when that is answered.
 func (m *meter) load(r *replica) {
 	w, began := m.w, m.w.now
-	m.machine.charge(r, m.e.Costs.IngestTx*float64(m.e.Batch), func() {
+	m.machine.ingest(r, m.e.Requests, m.e.Batch, func() {
 		w.clients.start(Request{To: protocol.Only(r.id), Txs: m.e.SimulatedTxs, TxBytes: m.e.TxBytes}, func() {
-			m.latencies = append(m.latencies, w.now-began)
-			m.load(r)
+			m.machine.answer(r, m.e.Requests, func() {
+				m.latencies = append(m.latencies, w.now-began)
+				m.load(r)
+			})
 		})
 	})
-}
-
-// busy is the seconds that an average core has worked.
-func (m *meter) busy() (seconds float64) {
-	for _, h := range m.machine.hosts {
-		seconds += h.cpu.busy.Seconds()
-	}
-	return seconds / float64(m.e.Cores*m.w.N)
 }

@@ -61,6 +61,43 @@ func TestCoresBoundThroughput(t *testing.T) {
 	near(t, "throughput on a core each", measure(t, e).TxPerSecond, 1/20e-6, 0.15)
 }
 
+func TestClientsTakeTheirPartOfSharedCores(t *testing.T) {
+	e := experiment("mib5", 6)
+	e.Costs = Costs{StoreTx: 5000, Overheads: Overheads{Slowdown: 2, ClientTx: 30_000, Request: 1e6}}
+	e.Requests, e.SharedCores = 50, true
+	// A transaction takes 10 µs in each replica, 30 in its client, and 10 at each end of its request.
+	m := measure(t, e)
+	near(t, "throughput", m.TxPerSecond, 2/110e-6, 0.15)
+	near(t, "the replicas' share", m.Work.Replicas().Seconds()/m.Work.Total().Seconds(), 70.0/110, 0.1)
+	e.SharedCores = false
+	if w := measure(t, e).Work; w.Total() != w.Replicas() {
+		t.Errorf("clients on machines of their own took %+v", w)
+	}
+}
+
+func TestSyncsAndBurstsAreChargedByTheirNumber(t *testing.T) {
+	const n, step = 6, time.Second
+	e := experiment("mib5", n)
+	e.Profile, e.Batch, e.InFlight, e.Costs.Overheads = Lockstep(step), 1, 1, Overheads{Sync: 1000}
+	m := measure(t, e)
+	if each := m.Work.Syncs / time.Microsecond / time.Duration(n*m.Blocks); each < 3 || m.Work.Total() != m.Work.Syncs {
+		t.Errorf("%d syncs an epoch in %+v, want at least those of the proposal, the votes and the block, and nothing else", each, m.Work)
+	}
+	e.Costs.Overheads = Overheads{Burst: 1000}
+	m = measure(t, e)
+	messages, _ := m.Traffic.Total()
+	if bursts := uint64(m.Work.Bursts / time.Microsecond); bursts < uint64(4*n*(n-1)*m.Blocks) || bursts >= messages {
+		t.Errorf("%d bursts for %d messages in %d blocks, want one for each link and step, shared by its messages", bursts, messages, m.Blocks)
+	}
+}
+
+func TestLinksOfTheirOwnBoundThroughput(t *testing.T) {
+	e := experiment("mib5", 6)
+	whole := measure(t, e).TxPerSecond
+	e.PairBandwidth, e.Profile.Bandwidth = e.Profile.Bandwidth/5/2, 0
+	near(t, "throughput on five links of a tenth each", measure(t, e).TxPerSecond, whole/2, 0.15)
+}
+
 func TestScaledBatchesMeasureLikeFullOnes(t *testing.T) {
 	e := experiment("mib5", 6)
 	e.Batch, e.Profile, e.Costs = 200, WAN(), Costs{NetworkByte: 2, CodedByte: 1, CommitTx: 500, OpenCapsule: 100_000}

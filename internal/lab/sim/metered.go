@@ -1,10 +1,12 @@
 package sim
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mibft/mib/crypto/tdh2"
 	"github.com/mibft/mib/internal/core"
+	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
 
@@ -17,21 +19,30 @@ type meteredMachine struct {
 	w     *world
 	hosts []host // by replica
 
+	shared     bool          // all are on one machine, with their clients
+	clients    *program      // if shared
+	diskFreeAt time.Duration // likewise
+
+	pairBandwidth float64
+
 	scale float64 // real transactions for each simulated one
 	// A shard grows by shardScale past what the ciphertext's overhead takes.
 	emptyShard int
 	shardScale float64
 
 	spent float64 // by the task that is starting
+	used  Work
 }
 
 // host is the state of one replica's loop.
 type host struct {
-	cpu            *processor
+	*program
 	inTurn, recall bool
-	owed           float64  // for the inputs of the next turn
-	sending        float64  // for the frames of this turn
-	afterTurn      []func() // the pipeline flushes links and disk at the end
+	owed           float64         // for the inputs of the next turn
+	sending        float64         // for the frames of this turn
+	addressed      protocol.Set    // in this turn
+	linkFreeAt     []time.Duration // by peer, under a pairBandwidth
+	afterTurn      []func()        // the pipeline flushes links and disk at the end
 }
 
 func newMeteredMachine(w *world, e *Experiment) *meteredMachine {
@@ -42,10 +53,17 @@ func newMeteredMachine(w *world, e *Experiment) *meteredMachine {
 	full := float64(w.MaxBatch.Bytes)
 	m.emptyShard = shard(0)
 	m.shardScale = float64(shard(full*m.scale)-m.emptyShard) / float64(max(1, shard(full)-m.emptyShard))
+	m.Slowdown, m.pairBandwidth, m.shared = cmp.Or(m.Slowdown, 1), e.PairBandwidth, e.SharedCores
+	cores := &processor{clock: &w.clock, idle: e.Cores}
+	if e.SharedCores {
+		m.clients = &program{cpu: cores, asleep: e.Cores}
+	}
 	for i := range m.hosts {
-		if m.hosts[i].cpu = m.hosts[0].cpu; i == 0 || !e.SharedCores {
-			m.hosts[i].cpu = &processor{clock: &w.clock, idle: e.Cores}
+		p := &program{cpu: cores, asleep: max(1, e.Cores/w.N)} // the GOMAXPROCS of mib bench
+		if !e.SharedCores {
+			p = &program{cpu: &processor{clock: &w.clock, idle: e.Cores}, asleep: e.Cores}
 		}
+		m.hosts[i] = host{program: p, linkFreeAt: make([]time.Duration, w.N)}
 	}
 	return m
 }
@@ -89,9 +107,40 @@ func (m *meteredMachine) weigh(messages []byte) (total int) {
 	return total
 }
 
-// charge has a replica's processor spend a fixed cost.
-func (m *meteredMachine) charge(r *replica, cost float64, done func()) {
-	m.hosts[r.id].cpu.submit(task{left: time.Duration(cost), done: done})
+// book adds a cost to an account of m.used.
+func book(account *time.Duration, cost float64) time.Duration {
+	*account += time.Duration(cost)
+	return time.Duration(cost)
+}
+
+// slowed books a cost that is no overhead. On a shared machine that is only its
+// mean: exact times would keep the replicas in a step that real ones soon lose.
+func (m *meteredMachine) slowed(cost float64) time.Duration {
+	if m.shared {
+		cost *= m.w.random.ExpFloat64()
+	}
+	return book(&m.used.Rest, m.Slowdown*cost)
+}
+
+// charge has a replica spend a known time.
+func (m *meteredMachine) charge(r *replica, cost time.Duration, done func()) {
+	m.hosts[r.id].submit(task{left: cost, done: done})
+}
+
+// ingest takes some transactions from their client to a replica's core.
+func (m *meteredMachine) ingest(r *replica, requests, txs int, done func()) {
+	perRequests := m.Request * float64(requests)
+	accept := func() { m.charge(r, book(&m.used.Requests, perRequests/2)+m.slowed(m.IngestTx*float64(txs)), done) }
+	if !m.shared {
+		accept()
+		return
+	}
+	m.clients.submit(task{left: book(&m.used.ClientRequests, perRequests) + book(&m.used.ClientTxs, m.ClientTx*float64(txs)), done: accept})
+}
+
+// answer is the other half of a replica's work on some requests.
+func (m *meteredMachine) answer(r *replica, requests int, done func()) {
+	m.charge(r, book(&m.used.Requests, m.Request*float64(requests)/2), done)
 }
 
 func (m *meteredMachine) schedule(r *replica) {
@@ -104,9 +153,9 @@ func (m *meteredMachine) schedule(r *replica) {
 		h.inTurn, m.spent, h.owed = true, m.Turn+h.owed, 0
 		before := r.window.Next()
 		r.turn()
-		return time.Duration(m.spent + m.CommitTx*m.scale*float64(r.window.Next()-before))
+		return m.slowed(m.spent + m.CommitTx*m.scale*float64(r.window.Next()-before))
 	}
-	h.cpu.submit(task{start: start, done: func() { m.endTurn(r) }})
+	h.submit(task{start: start, done: func() { m.endTurn(r) }})
 }
 
 func (m *meteredMachine) endTurn(r *replica) {
@@ -117,9 +166,9 @@ func (m *meteredMachine) endTurn(r *replica) {
 	}
 	clear(h.afterTurn)
 	h.afterTurn = h.afterTurn[:0]
-	if h.sending > 0 { // a link streams, so its sender's work delays others' and not the frame
-		m.charge(r, h.sending, nil)
-		h.sending = 0
+	if h.addressed.Count() > 0 { // a link streams, so its sender's work delays others' and not the frame
+		m.charge(r, m.slowed(h.sending)+book(&m.used.Bursts, m.Burst/2*float64(h.addressed.Count())), nil)
+		h.sending, h.addressed = 0, protocol.Set{}
 	}
 	if h.recall {
 		h.recall = false
@@ -141,17 +190,38 @@ func (m *meteredMachine) work(r *replica, j *core.Job, done func()) {
 		j.Run()
 		k := m.w.q.Decode()
 		coded := k * m.shardBytes((j.CodedBytes+k-1)/k)
-		return time.Duration(m.spent + m.CodedByte*float64(coded) + m.HashedByte*m.scale*float64(j.HashedBytes))
+		return m.slowed(m.spent + m.CodedByte*float64(coded) + m.HashedByte*m.scale*float64(j.HashedBytes))
 	}
-	m.hosts[r.id].cpu.submit(task{start: start, done: done})
+	m.hosts[r.id].submit(task{start: start, done: done})
 }
 
 func (m *meteredMachine) write(r *replica, bytes, txs int, done func()) {
-	cost := m.Sync + m.JournalByte*float64(bytes) + m.StoreTx*m.scale*float64(txs)
-	m.hosts[r.id].whenFlushed(func() {
-		m.charge(r, cost, func() { r.after(m.w.vary(m.w.Profile.Sync), done) })
+	if bytes == 0 && txs == 0 { // a certificate alone is not synced
+		m.hosts[r.id].whenFlushed(func() { r.after(0, done) })
+		return
+	}
+	last := func() { m.sync(r, 1, m.JournalByte*float64(bytes), done) }
+	if txs == 0 {
+		m.hosts[r.id].whenFlushed(last)
+		return
+	}
+	// A block's bodies and IDs are synced together, and then the index that points at them.
+	m.hosts[r.id].whenFlushed(func() { m.sync(r, 2, m.StoreTx*m.scale*float64(txs), last) })
+}
+
+// sync does some work, and then waits for some files at once.
+func (m *meteredMachine) sync(r *replica, files, work float64, done func()) {
+	m.charge(r, book(&m.used.Syncs, files*m.Sync)+m.slowed(work), func() {
+		wait := m.w.vary(m.w.Profile.Sync)
+		if m.shared { // one disk, which takes the files in turn
+			m.diskFreeAt = max(m.diskFreeAt, m.w.now) + time.Duration(files)*wait
+			wait = m.diskFreeAt - m.w.now
+		}
+		r.after(wait, done)
 	})
 }
+
+func (m *meteredMachine) holdsSyncs() bool { return true }
 
 // send moves the shards that stand for large ones to the bulk lane.
 func (m *meteredMachine) send(r *replica, f *frame) {
@@ -179,9 +249,24 @@ func (m *meteredMachine) send(r *replica, f *frame) {
 	f.data.Release()
 	for _, part := range parts {
 		if part != nil {
-			h.whenFlushed(func() { r.transmit(part, m.w.now) })
+			part.leads = !h.addressed.Has(part.to)
+			h.addressed.Add(part.to)
+			h.whenFlushed(func() { r.transmit(part, m.leavesAt(h, part)) })
 		}
 	}
+}
+
+// leavesAt is when a frame has passed the limit of its own link. Votes overtake bulk data.
+func (m *meteredMachine) leavesAt(h *host, f *frame) time.Duration {
+	if m.pairBandwidth == 0 {
+		return m.w.now
+	}
+	onWire := time.Duration(float64(f.bytes) / m.pairBandwidth * float64(time.Second))
+	h.linkFreeAt[f.to] = max(h.linkFreeAt[f.to], m.w.now) + onWire
+	if f.lane == wire.LaneVotes {
+		return m.w.now + onWire
+	}
+	return h.linkFreeAt[f.to]
 }
 
 func (m *meteredMachine) receive(r *replica, f *frame) {
@@ -195,7 +280,11 @@ func (m *meteredMachine) receive(r *replica, f *frame) {
 			frames++
 		}
 	})
-	m.charge(r, m.NetworkFrame*frames+m.NetworkByte*float64(f.bytes), func() {
+	cost := m.slowed(m.NetworkFrame*frames + m.NetworkByte*float64(f.bytes))
+	if f.leads {
+		cost += book(&m.used.Bursts, m.Burst/2)
+	}
+	m.charge(r, cost, func() {
 		m.hosts[r.id].owed += owed
 		r.receive(f)
 	})
