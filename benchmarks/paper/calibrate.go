@@ -18,7 +18,7 @@ import (
 	"github.com/mibft/mib/wire"
 )
 
-const calibrationEstimate = 35 * time.Second
+const calibrationEstimate = 25 * time.Second
 
 // calibration holds the median of each probe, by the probe's key.
 type calibration map[string]float64
@@ -43,7 +43,6 @@ var (
 		"encode":       {"ErasureEncode/beat/n=16", "ns/op"},
 		"id":           {"TxIDs/bytes=250-250/path=" + bestLanes, "ns/tx"},
 		"ingest":       {"Ingest/binary", "ns/tx"},
-		"sync":         {"LedgerCommit/txs=1", "cpu-ns/tx"},
 		"sync wait":    {"LedgerJournalVotes", "ns/op"},
 		"store":        {"LedgerCommit/txs=20000", "cpu-ns/tx"},
 		"journal":      {"LedgerEpoch/txs=20000", "cpu-ns/tx"},
@@ -72,7 +71,7 @@ func calibrate(ctx context.Context) (calibration, error) {
 		}
 	}
 	slices.Sort(brief)
-	output, briefErr := runBenchmarks(ctx, strings.Join(slices.Compact(brief), "|"), "3", "200ms")
+	output, briefErr := runBenchmarks(ctx, strings.Join(slices.Compact(brief), "|"), "3", "100ms")
 	// The mempool's is steady only once it has gone round the duplicate window.
 	long, longErr := runBenchmarks(ctx, probes["mempool"].pattern(), "1", "4000x")
 	c, err := parseCalibration(output + long)
@@ -122,8 +121,7 @@ func fit(x1, y1, x2, y2 float64) (fixed, each float64) {
 }
 
 // costs prices the work of a cluster. The divisors are the sizes that the
-// benchmarks work on. Nothing is fitted to a cluster's measured speed, and Go's
-// scheduler and collector, page faults and the load generator are free.
+// benchmarks work on. What they cannot show is left to the fitted overheads.
 func (c calibration) costs(q protocol.Quorum) sim.Costs {
 	const (
 		proposalBytes, beatExpansion, beatParity = 5000 * (4 + txBytes), 16.0 / 6, 10
@@ -141,7 +139,6 @@ func (c calibration) costs(q protocol.Quorum) sim.Costs {
 		CodedByte:    hashByte*float64(q.M)/float64(q.Decode()) + parityByte*float64(q.M-q.Decode()),
 		HashedByte:   c["id"] / (4 + txBytes),
 		IngestTx:     c["ingest"],
-		Sync:         c["sync"],
 		JournalByte:  max(0, c["journal"]-c["store"]) / journalBytesPerTx,
 		StoreTx:      c["store"],
 		Sign:         c["sign"],

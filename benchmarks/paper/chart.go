@@ -22,10 +22,19 @@ const (
 	legendWidth             = 1.1 * vg.Inch
 )
 
-// series is a line, or the bars of one colour. A NaN is left out.
+// value is the median and the range of some repeats. A median of NaN is left out.
+type value struct {
+	median, least, most float64
+	doubtful            bool
+}
+
+func (v value) known() bool { return known(v.median) }
+
+// series is a line, or the bars of one colour.
 type series struct {
 	name string
-	x, y []float64
+	x    []float64
+	y    []value
 }
 
 // panel is one pair of axes. With categories it has bars, and otherwise lines.
@@ -67,7 +76,11 @@ func style(name string, position int) int {
 
 func known(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
-func (s series) empty() bool { return !slices.ContainsFunc(s.y, known) }
+func (s series) empty() bool { return !slices.ContainsFunc(s.y, value.known) }
+
+func (s series) doubtful() bool {
+	return slices.ContainsFunc(s.y, func(v value) bool { return v.doubtful })
+}
 
 func (p panel) empty() bool {
 	return !slices.ContainsFunc(p.series, func(s series) bool { return !s.empty() })
@@ -82,9 +95,7 @@ func (f figure) save(path string) (bool, error) {
 	tiles := draw.Tiles{Cols: min(2, len(panels)), Rows: (len(panels) + 1) / 2, PadX: 8, PadY: 14, PadTop: 6, PadBottom: 6, PadLeft: 6}
 	image := vgimg.New(vg.Length(tiles.Cols)*(panelWidth+legendWidth), vg.Length(tiles.Rows)*panelHeight)
 	for i, p := range panels {
-		if err := p.draw(tiles.At(draw.New(image), i%2, i/2)); err != nil {
-			return false, err
-		}
+		p.draw(tiles.At(draw.New(image), i%2, i/2))
 	}
 	file, err := os.Create(path)
 	if err != nil {
@@ -94,11 +105,18 @@ func (f figure) save(path string) (bool, error) {
 	return true, errors.Join(err, file.Close())
 }
 
-func (p panel) draw(canvas draw.Canvas) error {
+func (p panel) draw(canvas draw.Canvas) {
 	axes, legend := plot.New(), plot.NewLegend()
 	axes.Title.Text, axes.Title.Padding = "Real: "+p.title, 6
 	if p.source == simulated {
 		axes.Title.Text = "SIMULATED: " + p.title
+	}
+	if slices.ContainsFunc(p.series, series.doubtful) {
+		how := "dashed"
+		if p.categories != nil {
+			how = "pale"
+		}
+		axes.Title.Text += " (" + how + ": not trusted)"
 	}
 	axes.X.Label.Text, axes.Y.Label.Text = p.xLabel, p.yLabel
 	axes.X.Label.TextStyle.Font.Size, axes.Y.Label.TextStyle.Font.Size, legend.TextStyle.Font.Size = 11, 11, 10
@@ -106,64 +124,27 @@ func (p panel) draw(canvas draw.Canvas) error {
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 220}
 	axes.Add(grid)
-	add := p.addLine
-	if p.categories != nil {
-		add = p.addBars
-	}
 	for i, s := range p.series {
 		if s.empty() {
 			continue
 		}
-		key, err := add(axes, i)
-		if err != nil {
-			return err
+		look := style(s.name, i)
+		var shape interface {
+			plot.Plotter
+			plot.Thumbnailer
+		} = line{s, colours[look], glyphs[look]}
+		if p.categories != nil {
+			width := 0.7 / float64(len(p.series))
+			shape = bars{s, colours[look], width, width * (float64(i) - float64(len(p.series)-1)/2)}
 		}
+		axes.Add(shape)
 		if len(p.series) > 1 {
-			legend.Add(s.name, key...)
+			legend.Add(s.name, shape)
 		}
 	}
 	p.scale(axes)
 	axes.Draw(draw.Crop(canvas, 0, -legendWidth, 0, 0))
 	legend.Draw(draw.Crop(canvas, canvas.Size().X-legendWidth, 0, 0, 0))
-	return nil
-}
-
-func (p panel) addLine(axes *plot.Plot, i int) ([]plot.Thumbnailer, error) {
-	s := p.series[i]
-	var points plotter.XYs
-	for j, y := range s.y {
-		if known(y) {
-			points = append(points, plotter.XY{X: s.x[j], Y: y})
-		}
-	}
-	line, marks, err := plotter.NewLinePoints(points)
-	if err != nil {
-		return nil, err
-	}
-	look := style(s.name, i)
-	line.Color, line.Width = colours[look], 1.2
-	marks.Color, marks.Shape, marks.Radius = colours[look], glyphs[look], 3
-	axes.Add(line, marks)
-	return []plot.Thumbnailer{line, marks}, nil
-}
-
-func (p panel) addBars(axes *plot.Plot, i int) ([]plot.Thumbnailer, error) {
-	s := p.series[i]
-	heights := make(plotter.Values, len(s.y))
-	for j, y := range s.y {
-		if known(y) {
-			heights[j] = y
-		}
-	}
-	width := 0.6 * panelWidth / vg.Length(len(p.categories)*len(p.series))
-	bars, err := plotter.NewBarChart(heights, width)
-	if err != nil {
-		return nil, err
-	}
-	bars.Color, bars.LineStyle.Width = colours[style(s.name, i)], 0
-	bars.Offset = width * (vg.Length(i) - vg.Length(len(p.series)-1)/2)
-	axes.Add(bars)
-	return []plot.Thumbnailer{bars}, nil
 }
 
 // scale starts a linear y axis at zero, so that heights compare.
@@ -177,10 +158,11 @@ func (p panel) scale(axes *plot.Plot) {
 	switch {
 	case p.categories != nil:
 		axes.NominalX(p.categories...)
+		axes.X.Min, axes.X.Max = -0.5, float64(len(p.categories))-0.5
 	case p.ticks != nil:
 		var ticks plot.ConstantTicks
 		for _, at := range p.ticks {
-			ticks = append(ticks, plot.Tick{Value: float64(at), Label: short(float64(at))})
+			ticks = append(ticks, plot.Tick{Value: float64(at), Label: plain(float64(at))})
 		}
 		axes.X.Min, axes.X.Max, axes.X.Tick.Marker = ticks[0].Value, ticks[len(ticks)-1].Value, ticks
 	default:
@@ -200,7 +182,7 @@ func roundTicks(_, most float64) (ticks []plot.Tick) {
 		}
 	}
 	for i := 0.0; i*step <= most; i++ {
-		ticks = append(ticks, plot.Tick{Value: i * step, Label: short(i * step)})
+		ticks = append(ticks, plot.Tick{Value: i * step, Label: plain(i * step)})
 	}
 	return ticks
 }
@@ -212,15 +194,8 @@ func (t plainTicks) Ticks(least, most float64) []plot.Tick {
 	ticks := t.Ticker.Ticks(least, most)
 	for i, tick := range ticks {
 		if strings.ContainsAny(strconv.FormatFloat(tick.Value, 'e', 0, 64)[:1], "125") {
-			ticks[i].Label = short(tick.Value)
+			ticks[i].Label = plain(tick.Value)
 		}
 	}
 	return ticks
-}
-
-func short(v float64) string {
-	if v >= 1000 {
-		return strconv.FormatFloat(v/1000, 'g', 5, 64) + "k"
-	}
-	return strconv.FormatFloat(v, 'g', 5, 64)
 }

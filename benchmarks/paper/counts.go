@@ -24,7 +24,7 @@ func countTable() (table, error) {
 		{"mib7", "35f²+17f+2", absent, func(int) int { return 35*f*f + 17*f + 2 }},
 	} {
 		n := spec(c.name).Resilience*f + 1
-		m, err := sim.MeasureEpoch(sim.Experiment{Protocol: spec(c.name), N: n, Profile: sim.Lockstep(step), Batch: 1})
+		m, err := sim.MeasureEpoch(sim.Experiment{Protocol: spec(c.name), N: n, Profile: sim.Lockstep(step), Batch: 1, AlwaysShards: true})
 		if err != nil {
 			return nil, err
 		}

@@ -2,14 +2,27 @@ package main
 
 import (
 	"fmt"
-	"strconv"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/mibft/mib/internal/ablation"
 )
 
 func (s setting) axisLabel() string {
 	if s.Load == lone {
 		return "median latency, ms"
 	}
-	return "transactions a second"
+	return "throughput, tx/s"
+}
+
+// value is a setting's figure as a plot shows it.
+func (r *results) value(s setting, m metric) value {
+	samples := r.samples(s, m)
+	if len(samples) == 0 {
+		return value{median: math.NaN()}
+	}
+	return value{median(samples), slices.Min(samples), slices.Max(samples), r.doubt(s) != trusted}
 }
 
 // sweep has a line of the headline figure for each protocol.
@@ -19,7 +32,7 @@ func (r *results) sweep(title, xLabel string, xs []int, at func(name string, x i
 	for _, name := range allProtocols {
 		line := series{name: name}
 		for _, x := range xs {
-			line.x, line.y = append(line.x, float64(x)), append(line.y, r.of(at(name, x), first.headline()))
+			line.x, line.y = append(line.x, float64(x)), append(line.y, r.value(at(name, x), first.headline()))
 		}
 		p.series = append(p.series, line)
 	}
@@ -38,7 +51,7 @@ func (r *results) bars(title string, categories []string, variants ...variant) p
 	for _, v := range variants {
 		bars := series{name: v.name}
 		for _, category := range categories {
-			bars.y = append(bars.y, r.of(v.of(category), first.headline()))
+			bars.y = append(bars.y, r.value(v.of(category), first.headline()))
 		}
 		p.series = append(p.series, bars)
 	}
@@ -60,9 +73,9 @@ func (r *results) figures() []figure {
 
 func (r *results) realFigure() figure {
 	return figure{"real.png", "Real processes on one machine", []panel{
-		r.bars("f=1, b=5000, loopback", allProtocols, variant{of: onMachine.atF(1)}),
-		r.bars("f=1, b=1, loopback", allProtocols, variant{of: onMachine.alone().atF(1)}),
-		r.bars("n=16, b=5000, loopback", mainProtocols, variant{of: crowded.atN(16)}),
+		r.bars("f=1, b=5000, loopback", append(slices.Clone(mainProtocols), "mib7b"), variant{of: onMachine.atF(1)}),
+		r.bars("f=1, b=1, loopback", mainProtocols, variant{of: onMachine.alone().atF(1)}),
+		r.bars(fmt.Sprintf("n=16, b=%d, loopback", crowded.Batch), mainProtocols, variant{of: crowded.atN(16)}),
 		r.bars("n=16, b=1, loopback", mainProtocols, variant{of: crowded.alone().atN(16)}),
 		r.bars(fmt.Sprintf("n=16, b=%d, relayed WAN of %d Mbit/s", largeWAN.Batch, largeWAN.Mbit), mainProtocols, variant{of: largeWAN.atN(16)}),
 		r.bars("n=16, b=1, relayed WAN", mainProtocols, variant{of: largeWAN.alone().atN(16)}),
@@ -74,11 +87,11 @@ func (r *results) curveFigure() figure {
 	for _, rate := range rates {
 		s := atRate(rate)
 		middle.x = append(middle.x, r.of(s, throughput))
-		middle.y, slow.y = append(middle.y, r.of(s, latency)), append(slow.y, r.of(s, tail))
+		middle.y, slow.y = append(middle.y, r.value(s, latency)), append(slow.y, r.value(s, tail))
 	}
 	slow.x = middle.x
 	return figure{"curve.png", "Latency against throughput", []panel{{
-		source: measured, title: "mib5, n=6, open loop", xLabel: "transactions committed a second", yLabel: "latency, ms",
+		source: measured, title: "mib5, n=6, open loop, default settings", xLabel: "committed, tx/s", yLabel: "latency, ms",
 		logY: true, series: []series{middle, slow},
 	}}}
 }
@@ -98,15 +111,19 @@ func (r *results) batchFigure() figure {
 func (r *results) sameNFigure() figure {
 	f := figure{file: "same-n.png", caption: "The same n"}
 	for _, s := range []setting{epochOnWAN, epochOnWAN.alone(), epochOnLAN, epochOnLAN.alone()} {
-		f.panels = append(f.panels, r.sweep(fmt.Sprintf("%s, b=%d, one epoch", s.Network, s.Batch), "n", sameNs, s.withN))
+		ns := sameNs
+		if s.Network == lan {
+			ns = lanNs
+		}
+		f.panels = append(f.panels, r.sweep(fmt.Sprintf("%s, b=%d, one epoch", s.Network, s.Batch), "n, replicas", ns, s.withN))
 	}
 	return f
 }
 
 func (r *results) sameFFigure() figure {
 	return figure{"same-f.png", "The same f", []panel{
-		r.sweep("WAN, b=5000, one epoch", "f", sameFs, epochOnWAN.withF),
-		r.sweep("WAN, b=1, one epoch", "f", sameFs, epochOnWAN.alone().withF),
+		r.sweep("WAN, b=5000, one epoch", "f, faults tolerated", sameFs, epochOnWAN.withF),
+		r.sweep("WAN, b=1, one epoch", "f, faults tolerated", sameFs, epochOnWAN.alone().withF),
 	}}
 }
 
@@ -116,9 +133,9 @@ func (r *results) faultFigure() figure {
 		for _, kind := range faults {
 			variants = append(variants, variant{string(kind), s.withFault(kind).atF(f)})
 		}
-		return r.bars(fmt.Sprintf("f=%d, b=5000, %s", f, title), mainProtocols, variants...)
+		return r.bars(fmt.Sprintf("f=%d, b=%d, %s", f, s.Batch, title), mainProtocols, variants...)
 	}
-	panels := []panel{under("loopback", onMachine, 1), under("LAN, one epoch", epochOnLAN, 1)}
+	panels := []panel{under("loopback", brisk, 1), under("LAN, one epoch", epochOnLAN, 1)}
 	for _, f := range faultFs {
 		panels = append(panels, under("WAN, one epoch", epochOnWAN, f))
 	}
@@ -127,28 +144,32 @@ func (r *results) faultFigure() figure {
 
 func (r *results) coreFigure() figure {
 	compare := func(title string, s setting, more string) panel {
-		return r.bars("f=1, b=5000, "+title, mainProtocols, variant{"one core", s.withCores(1).atF(1)}, variant{more, s.atF(1)})
+		return r.bars(fmt.Sprintf("f=1, b=%d, %s", s.Batch, title), mainProtocols, variant{"one core", s.withCores(1).atF(1)}, variant{more, s.atF(1)})
 	}
 	return figure{"cores.png", "One core against two", []panel{
-		compare("cores shared by the cluster", onMachine, "all cores"), compare("LAN, one epoch", epochOnLAN, "two cores"),
+		compare("cores shared by the cluster", brisk, "all cores"), compare("LAN, one epoch", epochOnLAN, "two cores"),
 		compare("LAN, overlap 4", onLAN, "two cores"), compare("WAN, overlap 4", onWAN, "two cores"),
 	}}
 }
 
 func (r *results) ablationFigure() figure {
-	const nothing = "nothing"
-	off := r.bars("mib5, n=6, b=2000, loopback", append([]string{nothing}, switches...), variant{of: func(name string) setting {
-		if name == nothing {
-			return tuned
+	const baseline = "baseline"
+	changes := func(base setting, off ...string) panel {
+		categories, settings := []string{baseline}, map[string]setting{baseline: base}
+		add := func(name, state string, s setting) {
+			label := strings.ReplaceAll(name, "-", "-\n") + "\n" + state
+			categories, settings[label] = append(categories, label), s
 		}
-		return tuned.without(name)
-	}})
-	off.xLabel = "turned off"
-	depth := func(title string, at sized) panel {
-		return r.sweep(title, "epochs open at once", overlaps, func(name string, w int) setting { return at(name).withOverlap(w) })
+		add(wholeProposals, "on", base.wholeProposals())
+		for _, name := range off {
+			add(name, "off", base.without(name))
+		}
+		return r.bars(base.describe()+", loopback", categories, variant{of: func(label string) setting { return settings[label] }})
 	}
-	local := depth("mib5, n=6, b=2000, loopback", tuned.atF(1))
+	depth := r.sweep(fmt.Sprintf("n=16, b=%d, WAN", overlapBatch), "epochs open at once", overlaps, func(name string, w int) setting {
+		return onWAN.withBatch(overlapBatch).withN(name, 16).withOverlap(w)
+	})
 	return figure{"ablation.png", "What each optimisation gives", []panel{
-		off, local, depth("n=16, b="+strconv.Itoa(overlapBatch)+", WAN", onWAN.withBatch(overlapBatch).atN(16)),
+		changes(tuned, switches...), changes(cryptoBound, ablation.BatchVerify.String()), depth,
 	}}
 }

@@ -1,6 +1,7 @@
 // Command paper repeats the evaluation of the MiB paper: on real processes where
 // this machine can carry them, and otherwise in the simulator, with CPU costs
-// from the micro-benchmarks. It writes a CSV file, plots and a report.
+// from the micro-benchmarks and a fit to some of the real runs.
+// It writes a CSV file, plots and a report.
 //
 // Each finished point is saved at once, and a later run does only what is
 // missing. No simulated figure is ever shown without that label.
@@ -42,8 +43,8 @@ func main() {
 	flag.StringVar(&o.only, "only", "", "run the groups whose names match this `regexp`")
 	flag.DurationVar(&o.budget, "budget", 0, "start no point that would end later than this from now")
 	flag.Float64Var(&o.stretch, "stretch", 1, "multiply the warm-up and the duration of real points by this")
-	flag.BoolVar(&o.quick, "quick", false, "small clusters only, briefly: rough figures")
-	flag.BoolVar(&o.redo, "redo", false, "measure the selected groups again; new costs void all simulated points")
+	flag.BoolVar(&o.quick, "quick", false, "small clusters only, once each: rough figures")
+	flag.BoolVar(&o.redo, "redo", false, "measure the selected groups again; new costs, or a new point of the fit, void all simulated points")
 	flag.BoolVar(&o.list, "list", false, "list the groups and what is left of them, and run nothing")
 	flag.BoolVar(&o.report, "report", false, "write the outputs from the saved results, and run nothing")
 	flag.Parse()
@@ -101,7 +102,7 @@ func evaluate(ctx context.Context, o options, whole plan, calibrate func(context
 	if err != nil {
 		return err
 	}
-	r := runner{store: saved, binary: o.binary, stretch: cmp.Or(o.stretch, 1), workers: runtime.GOMAXPROCS(0), progress: progress, calibrate: calibrate}
+	r := runner{store: saved, whole: whole, binary: o.binary, stretch: cmp.Or(o.stretch, 1), workers: runtime.GOMAXPROCS(0), progress: progress, calibrate: calibrate}
 	if o.list {
 		r.list(selected)
 		return nil
@@ -113,11 +114,8 @@ func evaluate(ctx context.Context, o options, whole plan, calibrate func(context
 		r.deadline = time.Now().Add(o.budget)
 	}
 	if !o.report {
-		todo := selected.points()
-		if !o.redo {
-			todo = saved.missing(todo)
-		}
-		if err := r.run(ctx, todo, costs && (o.redo || saved.calibration == nil)); err != nil {
+		recalibrate := costs && (o.redo || saved.calibration == nil)
+		if err := r.run(ctx, r.todo(selected.points(), o.redo, recalibrate), recalibrate); err != nil {
 			return err
 		}
 	}
@@ -139,6 +137,9 @@ func (r *runner) list(selected plan) {
 		r.say("%-17s %3d of %3d points left, about %v", g.name, len(left), len(points), estimate(left).Round(time.Second))
 	}
 	r.say("Simulated groups take that long on one core, and run on %d.", r.workers)
+	left := r.todo(selected.points(), false, false)
+	total := newBatch(left, measured, 1, r.stretch).remaining() + newBatch(left, simulated, r.workers, 1).remaining()
+	r.say("All that is left takes about %v, and the costs and their fit %v.", total.Round(time.Second), calibrationEstimate+fitEstimate)
 }
 
 // conclude leaves earlier outputs alone if there is nothing to put in them.

@@ -125,7 +125,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{options{stretch: -1}, "", "--stretch"},
 		{options{only: "real"}, "", "--mib"},
 		{options{}, "\n{}\n", "results.jsonl:2"},
-		{options{}, `{"Version":2}` + "\n", "format 2"},
+		{options{}, `{"Version":1}` + "\n", "format 1"},
 	} {
 		c.o.out = t.TempDir()
 		if err := os.WriteFile(filepath.Join(c.o.out, resultsFile), []byte(c.saved), 0o644); err != nil {
@@ -158,9 +158,51 @@ func TestThePlanFillsEveryClaimAndPanel(t *testing.T) {
 			t.Errorf("%s: no point is planned for %q", f.file, f.panels[at].title)
 		}
 	}
-	for _, s := range []setting{onMachine.withF("mib5", 1), onMachine.withF("mib5", 1).withCores(1)} {
+	for _, s := range fittedSettings {
+		if r.runs[s] == nil {
+			t.Errorf("the fit needs %s", s.describe())
+		}
+	}
+	for _, s := range r.settings {
+		if s.Source == measured && len(r.runs[s]) < 2 {
+			t.Errorf("%s has no repeat", s.describe())
+		}
+	}
+	for _, s := range []setting{brisk.withF("mib5", 1), brisk.withF("mib5", 1).withCores(1)} {
 		if twin, ok := r.twinOf(s); !ok || twin.Cores != 2-s.Cores {
 			t.Errorf("the twin of %s is %+v", s.describe(), twin)
+		}
+	}
+}
+
+func TestRealPointsRunInRounds(t *testing.T) {
+	points := newBatch(fullPlan(2).points(), measured, 1, 1).points
+	for i, p := range points[1:] {
+		if before := points[i]; p.setting == before.setting || p.Repeat < before.Repeat {
+			t.Errorf("run %d of %s follows run %d of %s", p.Repeat, p.describe(), before.Repeat, before.describe())
+		}
+	}
+}
+
+func TestOnlyTheCurveAndItsOwnAblationsSendWholeProposals(t *testing.T) {
+	var sizes []int
+	for _, p := range fullPlan(2).points() {
+		if p.Whole && p.Load != paced && p.Repeat == 0 {
+			sizes = append(sizes, p.N)
+		}
+		if p.Source == measured && strings.Contains(benchOptions("", p).Env[0], wholeProposals) == p.Whole || p.Load == paced && !p.Whole {
+			t.Errorf("%s runs with %v", p.describe(), benchOptions("", p).Env)
+		}
+	}
+	if !slices.Equal(sizes, []int{6, 16}) {
+		t.Errorf("whole proposals are on at n=%v", sizes)
+	}
+}
+
+func TestAxesHaveNoExponents(t *testing.T) {
+	for v, want := range map[float64]string{0: "0", 2.5: "2.5", 0.1 * 3: "0.3", 2e4: "20,000", 1.5e6: "1,500,000"} {
+		if got := plain(v); got != want {
+			t.Errorf("%v is shown as %q, want %q", v, got, want)
 		}
 	}
 }
@@ -177,7 +219,7 @@ func TestCalibrationTakesMediansAndNamesWhatIsMissing(t *testing.T) {
 
 func FuzzParsers(f *testing.F) {
 	f.Add(benchmarkOutput())
-	f.Add(`{"Version":1,"Point":{"N":6},"Outcome":{"TxPerSec":1}}` + "\n" + `{"Version":1,"Calibration":{"sign":2}}`)
+	f.Add(`{"Version":2,"Point":{"N":6},"Outcome":{"TxPerSec":1}}` + "\n" + `{"Version":2,"Calibration":{"sign":2}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		if c, err := parseCalibration(text); err == nil && len(c) != len(probes) {
 			t.Errorf("a calibration has %d of %d probes", len(c), len(probes))

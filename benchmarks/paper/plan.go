@@ -34,8 +34,9 @@ var (
 var (
 	allProtocols  = protocol.Names()
 	mainProtocols = []string{"beat", "mib5", "mib7"}
-	batches       = []int{1, 10, 100, 1000, usualBatch, 10000}
+	batches       = []int{1, 10, 100, 1000, usualBatch}
 	sameNs        = []int{16, 31, 46}
+	lanNs         = sameNs[:2]
 	sameFs        = []int{1, 5, 10, 15, 20}
 	faults        = []fault{healthy, crash, byzantine}
 	overlaps      = []int{1, 2, 4, 8}
@@ -51,23 +52,21 @@ type group struct {
 
 type plan []group
 
-// fullPlan has the real groups first, and the dearest simulations last.
 func fullPlan(machineCores int) plan {
 	onCores := realGroups()
 	return slices.Concat(onCores, plan{twins(onCores, machineCores)}, simulatedGroups())
 }
 
-// quickPlan keeps the small clusters, runs each once and briefly, and is rough.
+// quickPlan keeps the small clusters, runs each once, and is rough.
 func quickPlan(machineCores int) (quick plan) {
 	for _, g := range fullPlan(machineCores) {
 		kept := group{name: g.name}
 		for _, p := range g.points {
 			small := p.N <= 16
 			if p.Shared {
-				small = p.N <= 6 && slices.Contains(mainProtocols, p.Protocol) && (p.Load != saturated || p.Batch >= 1000)
+				small = p.N <= 6 && slices.Contains(mainProtocols, p.Protocol) && p.Network != wan
 			}
-			if small && p.Repeat == 0 {
-				p.Warmup, p.Duration = p.Warmup/2, p.Duration/2
+			if (small || p.fitted()) && p.Repeat == 0 {
 				p.WarmupBlocks, p.Blocks = min(p.WarmupBlocks, p.Overlap), min(p.Blocks, 2*p.Overlap)
 				kept.points = append(kept.points, p)
 			}
@@ -81,6 +80,11 @@ func quickPlan(machineCores int) (quick plan) {
 
 func (p plan) matching(names *regexp.Regexp) plan {
 	return slices.DeleteFunc(slices.Clone(p), func(g group) bool { return !names.MatchString(g.name) })
+}
+
+// fitted lists the points that simulations depend on.
+func (p plan) fitted() []point {
+	return slices.DeleteFunc(p.points(), func(q point) bool { return !q.fitted() })
 }
 
 // points lists each point once, in order.
@@ -102,8 +106,8 @@ func (p point) estimate() time.Duration {
 	if p.Source == simulated {
 		return time.Duration(p.WarmupBlocks+p.Blocks) * epochEffort(p.setting)
 	}
-	startAndDrain := time.Second + time.Duration(p.N*p.N*p.Batch)*5*time.Microsecond
-	return p.Warmup + p.Duration + startAndDrain
+	_, _, rest := realSeconds(p.setting)
+	return p.Warmup + p.Duration + seconds(rest)
 }
 
 func estimate(points []point) (total time.Duration) {

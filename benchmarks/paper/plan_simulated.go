@@ -10,8 +10,8 @@ import (
 // pointEffort is the CPU time that a cheap simulated setting may use on more
 // blocks or seeds than it must have.
 const (
-	pointEffort = 300 * time.Millisecond
-	mostSeeds   = 7
+	pointEffort = 200 * time.Millisecond
+	mostSeeds   = 5
 )
 
 func isMain(name string) bool { return slices.Contains(mainProtocols, name) }
@@ -26,26 +26,30 @@ func simulatedGroups() plan {
 }
 
 // simulatedGroup repeats a single epoch under several seeds, most of all where
-// coins decide its length. Overlapping epochs end in bursts, of which the first
-// two are unlike the rest, so a steady load gets one longer run.
+// coins decide its length.
 func simulatedGroup(name string, settings []setting) group {
 	g := group{name: name}
 	for _, s := range settings {
-		affordable := int(pointEffort / epochEffort(s))
 		if !s.OneEpoch {
-			bursts := min(max(affordable/s.Overlap-2, 3, 8/s.Overlap), 16)
-			g.points = append(g.points, point{setting: s, WarmupBlocks: 2 * s.Overlap, Blocks: bursts * s.Overlap})
+			g.points = append(g.points, steadyPoint(s))
 			continue
 		}
 		leastSeeds := 1
 		if s.N <= slices.Max(sameNs) && s.Network == wan && (s.Protocol == "beat" || s.Fault != healthy) {
 			leastSeeds = 3
 		}
-		for seed := range min(max(affordable, leastSeeds), mostSeeds) {
+		for seed := range min(max(int(pointEffort/epochEffort(s)), leastSeeds), mostSeeds) {
 			g.points = append(g.points, point{setting: s, Repeat: seed, Blocks: 1})
 		}
 	}
 	return g
+}
+
+// steadyPoint is one longer run. Overlapping epochs end in bursts, of which the
+// first two are unlike the rest.
+func steadyPoint(s setting) point {
+	bursts := min(max(int(pointEffort/epochEffort(s))/s.Overlap-2, 3, 8/s.Overlap), 16)
+	return point{setting: s, WarmupBlocks: 2 * s.Overlap, Blocks: bursts * s.Overlap}
 }
 
 // epochEffort estimates the CPU time that simulating one epoch takes.
@@ -68,7 +72,7 @@ func epochEffort(s setting) time.Duration {
 func twins(onCores plan, machineCores int) group {
 	var settings []setting
 	for _, p := range onCores.points() {
-		if p.Repeat == 0 && p.Load != paced && p.Series == "" {
+		if p.Repeat == 0 && !p.Whole && p.Off == "" {
 			settings = append(settings, p.twin(machineCores))
 		}
 	}
@@ -108,9 +112,12 @@ func simulatedBatches() (settings []setting) {
 func simulatedSameN() (settings []setting) {
 	for _, n := range sameNs {
 		for _, name := range allProtocols {
+			if n == slices.Max(sameNs) && !isMain(name) {
+				continue
+			}
 			s := epochOnWAN.withN(name, n)
 			settings = append(settings, s.alone(), s)
-			if isMain(name) {
+			if isMain(name) && slices.Contains(lanNs, n) {
 				settings = append(settings, epochOnLAN.withN(name, n).alone(), epochOnLAN.withN(name, n))
 			}
 			if n == sameNs[0] {
@@ -135,15 +142,15 @@ func simulatedFaults() (settings []setting) {
 	return settings
 }
 
-// simulatedSameF keeps, above f=10, only the protocols that the paper's claims compare.
+// simulatedSameF keeps fewer protocols as f grows, and at last only the two that a claim compares.
 func simulatedSameF(fs ...int) (settings []setting) {
 	for _, f := range fs {
 		for _, name := range allProtocols {
 			s := epochOnWAN.withF(name, f)
 			switch {
-			case f <= 10 || isMain(name):
+			case f <= 5 || f <= 10 && isMain(name):
 				settings = append(settings, s.alone(), s)
-			case name == "mib7b":
+			case name == "mib7" || name == "mib7b":
 				settings = append(settings, s)
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mibft/mib/internal/ablation"
 	"github.com/mibft/mib/protocol"
 )
 
@@ -42,6 +43,8 @@ const (
 
 const txBytes = 250
 
+var wholeProposals = ablation.WholeProposals.String()
+
 // setting is what a point measures.
 type setting struct {
 	Source   source
@@ -58,6 +61,7 @@ type setting struct {
 	Shared   bool   // as real runs always are
 	OneEpoch bool   // simulated: an idle cluster runs one epoch, and the figures are of that
 	Off      string // an optimisation that is turned off
+	Whole    bool   // proposers may send whole proposals, which the paper's broadcasts never do
 	Series   string // keeps a baseline with the runs that are compared with it
 }
 
@@ -124,6 +128,7 @@ func (s setting) withFault(f fault) setting   { s.Fault = f; return s }
 func (s setting) withCores(c int) setting     { s.Cores = c; return s }
 func (s setting) without(name string) setting { s.Off = name; return s }
 func (s setting) inSeries(n string) setting   { s.Series = n; return s }
+func (s setting) wholeProposals() setting     { s.Whole = true; return s }
 func (s setting) oneEpoch() setting           { s.OneEpoch = true; return s }
 func (s setting) alone() setting              { s.Load, s.Batch = lone, 1; return s }
 
@@ -139,6 +144,9 @@ func (s setting) twin(machineCores int) setting {
 	}
 	return s
 }
+
+// requestTxs splits a batch over about four requests, as mib bench does.
+func (s setting) requestTxs() int { return max(1, s.Batch/4) }
 
 func (s setting) faulty() (crashed, lying int) {
 	switch s.Fault {
@@ -167,5 +175,6 @@ func (s setting) describe() string {
 	add(s.Fault != healthy, "%s", s.Fault)
 	add(s.Cores == 1, "%d core", s.Cores)
 	add(s.Off != "", "%s off", s.Off)
+	add(s.Whole && s.Load != paced, "%s on", wholeProposals)
 	return text
 }

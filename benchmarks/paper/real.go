@@ -4,15 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mibft/mib/internal/ablation"
-	"github.com/mibft/mib/internal/config"
 	"github.com/mibft/mib/internal/lab/bench"
 	"github.com/mibft/mib/internal/lab/delaynet"
 )
 
-// A replica's default memory holds the open epochs of blocks up to this size.
-const defaultMemoryBlockTxs = 40_000
+// gso is the one optimisation that quic-go turns off, and not package ablation.
+const gso = "gso"
 
 // runReal measures replica processes through their client API.
 func runReal(ctx context.Context, binary string, p point) (_ outcome, err error) {
@@ -53,14 +53,18 @@ func benchOptions(binary string, p point) bench.Options {
 	if p.Load == lone {
 		o.InFlight = 1
 	}
-	if p.N*p.Batch > defaultMemoryBlockTxs {
-		o.MemoryMB = 2 * config.DefaultMemoryMB
+	if p.Load != paced {
+		o.RequestTxs = p.requestTxs()
+	}
+	var off []string
+	if p.Off != "" && p.Off != gso {
+		off = append(off, p.Off)
+	}
+	if !p.Whole {
+		off = append(off, wholeProposals)
 	}
 	// Both variables are always set, so that the caller's cannot reach a baseline.
-	o.Env = []string{ablation.Variable + "=" + p.Off, "QUIC_GO_DISABLE_GSO=false"}
-	if p.Off == "gso" {
-		o.Env = []string{ablation.Variable + "=", "QUIC_GO_DISABLE_GSO=true"}
-	}
+	o.Env = []string{ablation.Variable + "=" + strings.Join(off, ","), fmt.Sprintf("QUIC_GO_DISABLE_GSO=%t", p.Off == gso)}
 	return o
 }
 

@@ -20,16 +20,19 @@ var reportTemplate = template.Must(template.New(reportFile).Parse(reportText))
 
 // report is what the template shows.
 type report struct {
-	Quick            bool
-	Done, Planned    int
-	Machines, Builds []string
-	Rough            []string
-	Date             string
-	LANMbit, WANMbit int
-	Plots            map[string]string // Markdown by file; "" if there is nothing to draw
+	Quick                      bool
+	Done, Planned              int
+	Machines, Builds           []string
+	Rough                      []string
+	Date                       string
+	LANMbit, WANMbit           int
+	CrowdedBatch, SmallCluster int
+	Tolerance                  string
+	Plots                      map[string]string // Markdown by file; "" if there is nothing to draw
 
 	Claims, Counts, RealF1, RealN16, RealWAN, Curve, Ablations table
-	EpochN16, SteadyN16, Errors, Calibration                   table
+	EpochN16, SteadyN16                                        table
+	Accuracy, HeldOut, Fitted, Overheads, Calibration          table
 }
 
 func writeOutputs(folder string, r *results, quick bool) error {
@@ -60,10 +63,12 @@ func (r *results) report(quick bool) (report, error) {
 	counts, err := countTable()
 	page := report{
 		Quick: quick, Done: len(r.records), Planned: r.planned, LANMbit: onLAN.Mbit, WANMbit: onWAN.Mbit, Plots: map[string]string{},
+		CrowdedBatch: crowded.Batch, SmallCluster: smallCluster, Tolerance: percent(tolerance),
 		Claims: r.claimTable(), Counts: counts, RealF1: r.protocolTable(onMachine.atF(1)), RealN16: r.protocolTable(crowded.atN(16)),
 		RealWAN: r.wanTable(), Curve: r.curveTable(), Ablations: r.ablationTable(),
 		EpochN16: r.protocolTable(epochOnWAN.atN(16)), SteadyN16: r.protocolTable(onWAN.atN(16)),
-		Errors: r.errorTable(), Calibration: r.calibrationTable(),
+		Accuracy: r.accuracyTable(), HeldOut: r.errorTable(r.heldOut), Fitted: r.errorTable(r.checks(true)),
+		Overheads: r.overheadTable(), Calibration: r.calibrationTable(),
 	}
 	for _, found := range r.records {
 		if found.Outcome.rough() {

@@ -18,11 +18,13 @@ type results struct {
 	runs        map[setting][]outcome
 	planned     int
 	calibration calibration
+	overheads   *constants
+	heldOut     []check
 }
 
 func gather(whole plan, saved *store) *results {
 	points := whole.points()
-	r := &results{runs: map[setting][]outcome{}, planned: len(points), calibration: saved.calibration}
+	r := &results{runs: map[setting][]outcome{}, planned: len(points), calibration: saved.calibration, overheads: saved.overheads}
 	for _, p := range points {
 		found, ok := saved.done[p]
 		if !ok {
@@ -33,6 +35,7 @@ func gather(whole plan, saved *store) *results {
 		}
 		r.records, r.runs[p.setting] = append(r.records, found), append(r.runs[p.setting], found.Outcome)
 	}
+	r.heldOut = r.checks(false)
 	return r
 }
 
@@ -85,11 +88,13 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
+var doubtNames = map[doubt]string{extrapolated: "extrapolated", inaccurate: "inaccurate"}
+
 // writeCSV writes a row for each run. A figure that a run lacks is empty.
 func (r *results) writeCSV(path string) error {
 	rows := [][]string{{
 		"source", "protocol", "n", "f", "batch", "overlap", "one_epoch", "load", "offered_tx_per_sec", "network", "mbit_per_replica", "fault",
-		"cores", "cores_shared", "off", "series", "repeat", "seconds", "blocks",
+		"cores", "cores_shared", "off", "whole_proposals", "series", "fitted", "doubt", "repeat", "seconds", "blocks",
 		"tx_per_sec", "latency_p50_ms", "latency_p99_ms", "bytes_sent_per_tx", "cpu_us_per_tx", "one_step_ratio", "link_use", "packets_dropped", "peak_rss_mb",
 	}}
 	for _, found := range r.records {
@@ -97,7 +102,8 @@ func (r *results) writeCSV(path string) error {
 		count := func(v int) string { return optional(v != 0, float64(v), 0) }
 		rows = append(rows, []string{
 			string(p.Source), p.Protocol, count(p.N), count(p.F), count(p.Batch), count(p.Overlap), strconv.FormatBool(p.OneEpoch), string(p.Load), count(p.Rate),
-			string(p.Network), count(p.Mbit), string(p.Fault), count(p.Cores), strconv.FormatBool(p.Shared), p.Off, p.Series,
+			string(p.Network), count(p.Mbit), string(p.Fault), count(p.Cores), strconv.FormatBool(p.Shared), p.Off, strconv.FormatBool(p.Whole), p.Series,
+			strconv.FormatBool(p.fitted()), doubtNames[r.doubt(p.setting)],
 			count(p.Repeat + 1), optional(o.Seconds > 0, o.Seconds, 2), count(p.Blocks),
 			decimal(o.TxPerSec, 1), decimal(o.P50MS, 2), decimal(o.P99MS, 2), decimal(o.BytesPerTx, 0), decimal(o.CPUMicrosPerTx, 2),
 			decimal(o.OneStepRatio, 3), optional(p.Mbit > 0, linkUse(p.setting, o), 3),

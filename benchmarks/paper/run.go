@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +14,7 @@ import (
 // runner measures the points that its store lacks.
 type runner struct {
 	store     *store
+	whole     plan
 	binary    string
 	workers   int       // for simulations
 	stretch   float64   // of real points
@@ -33,8 +36,17 @@ type batch struct {
 	left, expected, taken time.Duration
 }
 
+// newBatch orders real points in rounds, so that the machine's drift falls on all
+// settings alike and shows in their ranges. Simulations go from the dearest
+// down, so that the workers end together.
 func newBatch(points []point, from source, workers int, stretch float64) *batch {
 	points = slices.DeleteFunc(slices.Clone(points), func(p point) bool { return p.Source != from })
+	slices.SortStableFunc(points, func(a, b point) int {
+		if from == measured {
+			return cmp.Compare(a.Repeat, b.Repeat)
+		}
+		return cmp.Compare(b.estimate(), a.estimate())
+	})
 	return &batch{points: points, workers: workers, stretch: stretch, left: estimate(points)}
 }
 
@@ -52,6 +64,23 @@ func (r *runner) say(format string, args ...any) {
 
 func (r *runner) affords(d time.Duration) bool {
 	return r.deadline.IsZero() || time.Until(r.deadline) >= d
+}
+
+// todo lists what is to be measured of some points. Simulations need the points
+// of the fit, and are void once one of those or the calibration is new.
+func (r *runner) todo(selected []point, redo, recalibrate bool) []point {
+	wanted := selected
+	if !redo {
+		wanted = r.store.missing(selected)
+	}
+	simulations := slices.DeleteFunc(slices.Clone(selected), func(p point) bool { return p.Source != simulated })
+	if len(simulations) > 0 {
+		wanted = slices.Concat(wanted, r.store.missing(r.whole.fitted()))
+	}
+	if recalibrate || slices.ContainsFunc(wanted, point.fitted) {
+		wanted = slices.Concat(wanted, simulations)
+	}
+	return plan{{points: wanted}}.points()
 }
 
 // run gives the calibration and each real point the machine to themselves, then
@@ -76,11 +105,34 @@ func (r *runner) run(ctx context.Context, points []point, recalibrate bool) (err
 		}
 	}
 	err = r.runBatch(ctx, alone, together.remaining(), func(p point) (outcome, error) { return runReal(ctx, r.binary, p.stretched(r.stretch)) })
-	c := r.store.calibration
-	if err != nil || c == nil {
+	if err != nil || len(together.points) == 0 || ctx.Err() != nil {
 		return err
 	}
-	return r.runBatch(ctx, together, 0, func(p point) (outcome, error) { return simulate(c, p) })
+	if err := r.fit(ctx); err != nil || r.store.overheads == nil {
+		return err
+	}
+	prices := model{r.store.calibration, *r.store.overheads}
+	return r.runBatch(ctx, together, 0, func(p point) (outcome, error) {
+		o, _, err := prices.simulate(p)
+		return o, err
+	})
+}
+
+// fit leaves the store without overheads if what they need is missing.
+func (r *runner) fit(ctx context.Context) error {
+	if r.store.overheads != nil || r.store.calibration == nil || !r.affords(fitEstimate) {
+		return nil
+	}
+	if left := r.store.missing(r.whole.fitted()); len(left) > 0 {
+		r.say("no simulation can run before the %d real points that the fit still needs", len(left))
+		return nil
+	}
+	r.say("fitting the overheads to real points (about %v)", fitEstimate)
+	o, err := fitOverheads(ctx, r.store.calibration, gather(r.whole, r.store).targets(runtime.NumCPU()))
+	if err != nil {
+		return err
+	}
+	return r.store.add(record{Overheads: &o})
 }
 
 // result is a point that has ended.

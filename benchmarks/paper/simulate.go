@@ -23,20 +23,31 @@ func (s setting) profile() (p sim.Profile) {
 	return p
 }
 
+// model is all that prices a simulation.
+type model struct {
+	calibration
+	overheads constants
+}
+
 // simulate runs the production core on virtual time.
-func simulate(c calibration, p point) (outcome, error) {
+func (c model) simulate(p point) (outcome, sim.Work, error) {
 	e := sim.Experiment{
 		Seed: uint64(p.Repeat) + 1, Protocol: spec(p.Protocol), N: p.N, F: p.F, Profile: p.profile(),
-		Overlap: p.Overlap, Batch: p.Batch, TxBytes: txBytes, SimulatedTxs: simulatedTxs,
+		AlwaysShards: !p.Whole, Overlap: p.Overlap, Batch: p.Batch, TxBytes: txBytes, SimulatedTxs: simulatedTxs,
 		Costs: c.costs(spec(p.Protocol).Quorum(p.N, p.F)), Cores: p.Cores, SharedCores: p.Shared,
 		Misbehave: string(byzantine), Warmup: p.WarmupBlocks, Blocks: p.Blocks,
 	}
+	e.Costs.Overheads, e.Requests = c.overheads.Overheads, p.Batch/p.requestTxs()
 	e.Crashed, e.Byzantine = p.faulty()
 	if p.Load == lone {
 		e.InFlight = 1
 	}
+	if p.Network == wan {
+		e.Profile.Bandwidth /= c.overheads.WANByte
+	}
 	if p.Shared {
 		e.Profile.Sync = c.syncWait()
+		e.PairBandwidth, e.Profile.Bandwidth = e.Profile.Bandwidth/float64(p.N-1), 0 // as the relays divide it
 	}
 	measure := sim.Measure
 	if p.OneEpoch {
@@ -44,20 +55,16 @@ func simulate(c calibration, p point) (outcome, error) {
 	}
 	m, err := measure(e)
 	if err != nil {
-		return outcome{}, err
+		return outcome{}, m.Work, err
 	}
 	if m.Txs == 0 {
-		return outcome{}, errors.New("the measured blocks were empty")
-	}
-	coreSeconds := m.CPU * m.Elapsed.Seconds() * float64(p.Cores)
-	if !p.Shared {
-		coreSeconds *= float64(p.N)
+		return outcome{}, m.Work, errors.New("the measured blocks were empty")
 	}
 	_, bytes := m.Traffic.Total()
 	return outcome{
 		TxPerSec: m.TxPerSecond, P50MS: 1e3 * m.LatencyP50.Seconds(), P99MS: 1e3 * m.LatencyP99.Seconds(),
 		BytesPerTx:     float64(bytes) / float64(p.N-e.Crashed-e.Byzantine) / m.Txs,
-		CPUMicrosPerTx: 1e6 * coreSeconds / float64(p.N-e.Crashed) / m.Txs,
+		CPUMicrosPerTx: 1e6 * m.Work.Replicas().Seconds() / float64(p.N-e.Crashed) / m.Txs,
 		OneStepRatio:   m.OneStepRatio,
-	}, nil
+	}, m.Work, nil
 }

@@ -13,12 +13,12 @@ import (
 
 const (
 	resultsFile    = "results.jsonl"
-	resultsVersion = 1
+	resultsVersion = 2
 	maxResultBytes = 64 << 20
 )
 
-// record is one line of the results file: a point with its outcome, or a
-// calibration. A later line replaces an earlier one.
+// record is one line of the results file: a point with its outcome, a
+// calibration or a fit. A later line replaces an earlier one.
 type record struct {
 	Version     int
 	At          time.Time
@@ -27,6 +27,7 @@ type record struct {
 	Point       *point      `json:",omitempty"`
 	Outcome     outcome     `json:",omitzero"`
 	Calibration calibration `json:",omitempty"`
+	Overheads   *constants  `json:",omitempty"`
 }
 
 // store is the results file and what it holds.
@@ -34,6 +35,7 @@ type store struct {
 	path        string
 	done        map[point]record
 	calibration calibration // nil until it is measured
+	overheads   *constants  // nil until they are fitted to the calibration and the real points above
 }
 
 // openStore cuts off a last line that an interrupted write left unfinished.
@@ -69,9 +71,9 @@ func (s *store) read(lines []byte) error {
 		var r record
 		err := json.Unmarshal(line, &r)
 		switch {
-		case r.Version > resultsVersion:
-			return fmt.Errorf("%s has format %d, and this program reads %d: use a newer one, or another --out", s.path, r.Version, resultsVersion)
-		case err != nil || r.Point == nil && r.Calibration == nil:
+		case r.Version != 0 && r.Version != resultsVersion:
+			return fmt.Errorf("%s has format %d, and this program reads %d: move it away, or use another --out", s.path, r.Version, resultsVersion)
+		case err != nil || r.Point == nil && r.Calibration == nil && r.Overheads == nil:
 			return fmt.Errorf("%s:%d is not a result: delete the line, and its point runs again", s.path, number)
 		}
 		s.apply(r)
@@ -79,13 +81,17 @@ func (s *store) read(lines []byte) error {
 	return nil
 }
 
-// apply forgets the simulations that used an earlier calibration.
+// apply forgets the fit and the simulations that rest on what a record replaces.
 func (s *store) apply(r record) {
-	if r.Point != nil {
-		s.done[*r.Point] = r
-		return
+	switch {
+	case r.Point != nil:
+		if s.done[*r.Point] = r; !r.Point.fitted() {
+			return
+		}
+	case r.Calibration != nil:
+		s.calibration = r.Calibration
 	}
-	s.calibration = r.Calibration
+	s.overheads = r.Overheads
 	maps.DeleteFunc(s.done, func(p point, _ record) bool { return p.Source == simulated })
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -35,7 +36,7 @@ func formatted(format string, v float64) string {
 	return fmt.Sprintf(format, v)
 }
 
-func change(ratio float64) string  { return formatted("%+.1f %%", 100*(ratio-1)) }
+func change(ratio float64) string  { return formatted("%+.0f %%", 100*(ratio-1)) }
 func percent(share float64) string { return formatted("%.0f %%", 100*share) }
 
 // number has about three digits, since runs differ by more than that.
@@ -47,7 +48,15 @@ func number(v float64) string {
 		return decimal(v, 1)
 	}
 	unit := math.Pow(10, math.Floor(math.Log10(v))-2)
-	digits := decimal(math.Round(v/unit)*unit, 0)
+	return plain(math.Round(v/unit) * unit)
+}
+
+// plain has commas between the thousands, and no exponent.
+func plain(v float64) string {
+	if v < 1000 {
+		return strconv.FormatFloat(v, 'g', 5, 64)
+	}
+	digits := decimal(v, 0)
 	for at := len(digits) - 3; at > 0; at -= 3 {
 		digits = digits[:at] + "," + digits[at:]
 	}
@@ -63,6 +72,24 @@ func (r *results) spread(s setting, m metric) string {
 	return fmt.Sprintf("%s (%s to %s)", number(median(values)), number(slices.Min(values)), number(slices.Max(values)))
 }
 
+// contrast gives a ratio with its marks. The repeats of real settings ran in
+// rounds, so it adds the range of the ratio over those.
+func (r *results) contrast(s, base setting) string {
+	text := change(r.ratio(s, base))
+	if text == absent {
+		return text
+	}
+	of, over := r.samples(s, s.headline()), r.samples(base, base.headline())
+	if s.Source != measured || min(len(of), len(over)) < 2 {
+		return text + r.marks(s, base)
+	}
+	ratios := make([]float64, min(len(of), len(over)))
+	for i := range ratios {
+		ratios[i] = of[i] / over[i]
+	}
+	return fmt.Sprintf("%s (%+.0f to %s)", text, 100*(slices.Min(ratios)-1), change(slices.Max(ratios)))
+}
+
 func (r *results) where(keep func(setting) bool) []setting {
 	return slices.DeleteFunc(slices.Clone(r.settings), func(s setting) bool { return !keep(s) })
 }
@@ -73,8 +100,12 @@ func (r *results) protocolTable(at sized) table {
 	for _, name := range allProtocols {
 		s := at(name)
 		if r.runs[s] != nil || r.runs[s.alone()] != nil {
-			t.add("`"+name+"`", fmt.Sprint(s.N), fmt.Sprint(s.F), r.spread(s, throughput), change(r.ratio(s, at("beat"))),
-				number(r.of(s, bytesSent)), formatted("%.2f", r.of(s, cpuTime)), r.spread(s.alone(), latency))
+			gain := ""
+			if name != "beat" {
+				gain = r.contrast(s, at("beat"))
+			}
+			t.add("`"+name+"`", fmt.Sprint(s.N), fmt.Sprint(s.F), r.spread(s, throughput)+r.marks(s), gain,
+				number(r.of(s, bytesSent)), formatted("%.2f", r.of(s, cpuTime)), r.spread(s.alone(), latency)+r.marks(s.alone()))
 		}
 	}
 	return t
@@ -83,7 +114,7 @@ func (r *results) protocolTable(at sized) table {
 func (r *results) wanTable() table {
 	t := table{{"run", "tx/s", "latency at b=1, ms", "link use", "packets dropped", "cores used by the replicas"}}
 	for _, s := range r.where(func(s setting) bool { return s.Source == measured && s.Network == wan && s.Load == saturated }) {
-		t.add(s.describe(), number(r.of(s, throughput)), number(r.of(s.alone(), latency)),
+		t.add(s.describe(), r.spread(s, throughput), r.spread(s.alone(), latency),
 			percent(r.of(s, func(o outcome) float64 { return linkUse(s, o) })),
 			formatted("%.2f %%", r.of(s, func(o outcome) float64 { return 100 * o.DroppedFraction })),
 			formatted("%.1f", r.of(s, func(o outcome) float64 { return o.TxPerSec * o.CPUMicrosPerTx * float64(s.N) / 1e6 })))
@@ -94,42 +125,19 @@ func (r *results) wanTable() table {
 func (r *results) curveTable() table {
 	t := table{{"offered tx/s", "committed tx/s", "median, ms", "p99, ms"}}
 	for _, s := range r.where(func(s setting) bool { return s.Load == paced }) {
-		t.add(number(float64(s.Rate)), number(r.of(s, throughput)), number(r.of(s, latency)), number(r.of(s, tail)))
+		t.add(number(float64(s.Rate)), r.spread(s, throughput), r.spread(s, latency), r.spread(s, tail))
 	}
 	return t
 }
 
 func (r *results) ablationTable() table {
 	t := table{{"run", "tx/s", "over the baseline", "µs of CPU a tx", "median latency, ms"}}
-	for _, s := range r.where(func(s setting) bool { return s.Series == tuned.Series }) {
-		base, verdict := s.without("").withOverlap(usualOverlap), "baseline"
-		if s != base {
-			verdict = change(r.ratio(s, base))
+	for _, s := range r.where(func(s setting) bool { return s.Source == measured && s.Series == tuned.Series }) {
+		base, verdict := s.without(""), "baseline"
+		if base.Whole = false; s != base {
+			verdict = r.contrast(s, base)
 		}
-		t.add(s.describe(), r.spread(s, throughput), verdict, formatted("%.2f", r.of(s, cpuTime)), number(r.of(s, latency)))
-	}
-	return t
-}
-
-// errorTable ends with the median size of the errors.
-func (r *results) errorTable() table {
-	t := table{{"run", "real", "simulated", "error", "error in bytes sent", "error in CPU time"}}
-	var sizes []float64
-	for _, s := range r.settings {
-		twin, ok := r.twinOf(s)
-		if !ok {
-			continue
-		}
-		unit := " tx/s"
-		if s.Load == lone {
-			unit = " ms"
-		}
-		t.add(s.describe(), number(r.of(s, s.headline()))+unit, number(r.of(twin, s.headline()))+unit, change(r.ratio(twin, s)),
-			change(r.of(twin, bytesSent)/r.of(s, bytesSent)), change(r.of(twin, cpuTime)/r.of(s, cpuTime)))
-		sizes = append(sizes, math.Abs(r.ratio(twin, s)-1))
-	}
-	if len(sizes) > 0 {
-		t.add("**median size**", "", "", "**"+percent(median(sizes))+"**", "", "")
+		t.add(s.describe(), r.spread(s, throughput), verdict, formatted("%.2f", r.of(s, cpuTime)), r.spread(s, latency))
 	}
 	return t
 }
