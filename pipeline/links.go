@@ -22,6 +22,8 @@ type links struct {
 	founder  *founder
 	listener listener // nil unless the replica misbehaves
 
+	measuredAt time.Duration
+
 	log      *slog.Logger
 	loggedAt []time.Time // by peer
 }

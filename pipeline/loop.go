@@ -118,7 +118,9 @@ const woundDown time.Duration = -1
 func (r *Replica) step(m *mail) (wake time.Duration, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.core.SetTime(r.now())
+	now := r.now()
+	r.core.SetTime(now)
+	r.measureLinks(now)
 	r.disk.report(r.core, m)
 	for _, job := range m.jobs {
 		r.core.Finish(job)

@@ -39,6 +39,13 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 			if err := checkBenchFlags(cmd, o); err != nil {
 				return err
 			}
+			warmup, duration := bench.UsualTimes(o.N)
+			if !cmd.Flags().Changed("warmup") {
+				o.Warmup = warmup
+			}
+			if !cmd.Flags().Changed("duration") {
+				o.Duration = duration
+			}
 			return runBench(cmd, o, asJSON)
 		},
 	}
@@ -46,15 +53,16 @@ With --cluster, the generated transactions stay in that cluster's log for good.`
 	flags.StringVar(&o.Protocol, "protocol", o.Protocol, "one of "+strings.Join(protocol.Names(), ", "))
 	flags.IntVar(&o.N, "n", o.N, "number of replicas")
 	flags.IntVar(&o.F, "f", 0, "faults to tolerate (default: the most that n allows)")
-	flags.DurationVar(&o.Duration, "duration", o.Duration, "time to measure")
-	flags.DurationVar(&o.Warmup, "warmup", o.Warmup, "time under load before measuring")
+	flags.DurationVar(&o.Duration, "duration", o.Duration, "time to measure; longer by default in a large cluster")
+	flags.DurationVar(&o.Warmup, "warmup", o.Warmup, "time under load before measuring; longer by default in a large cluster")
 	flags.IntVar(&o.Batch, "batch", 0, "most transactions in one replica's proposal (default: the cluster's limit)")
 	flags.IntVar(&o.TxSize, "tx-size", o.TxSize, "bytes in a transaction")
 	flags.BoolVar(&o.Events, "events", false, "submit JSON events, which compress, in place of random bytes")
 	addCompressionFlag(cmd, &o.Compression)
 	flags.Float64Var(&o.Rate, "rate", 0, "transactions a second over the whole cluster (default: as many as it takes)")
-	flags.IntVar(&o.InFlight, "in-flight", 0, "unanswered transactions at each replica (default: overlap+1 batches)")
+	flags.IntVar(&o.InFlight, "in-flight", 0, "unanswered transactions at each replica (default: overlap+1 batches, 60,000 of 250 bytes in all)")
 	flags.IntVar(&o.RequestTxs, "request-txs", 0, "most transactions in one request (default: a quarter of a batch)")
+	flags.IntVar(&o.Entries, "entries", 0, "how many replicas the clients write to (default: all)")
 	flags.IntVar(&o.Crash, "crash", 0, "replicas to kill before the load starts")
 	flags.IntVar(&o.Byzantine, "byzantine", 0, "replicas that misbehave")
 	flags.StringVar(&o.Misbehave, "misbehave", o.Misbehave, "what the Byzantine replicas do, as in mib run")

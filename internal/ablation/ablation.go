@@ -26,9 +26,10 @@ const (
 	Overlap
 	BatchVerify
 	WholeProposals
+	TimerSlack // of the replicas that a program starts on one machine
 )
 
-var names = [...]string{"simd", "pooling", "overlap", "batch-verify", "whole-proposals"}
+var names = [...]string{"simd", "pooling", "overlap", "batch-verify", "whole-proposals", "timer-slack"}
 
 // String returns the feature's name in the list.
 func (f Feature) String() string { return names[f] }

@@ -29,9 +29,11 @@ func (c *Core) assemble(e *epoch) {
 	a := &assembly{heldBlock: heldBlock{content: x}, unread: x.ids}
 	a.IDs = x.ids[:0]
 	a.Header = block.Header{Height: e.number, FirstIndex: c.tip.End(), Accepted: e.accepted, Parent: c.tip.Hash()}
-	c.pace.othersBytes = 0
+	c.pace.ownBytes, c.pace.othersBytes = 0, 0
 	for _, b := range x.batches {
-		if c.addBatch(a, b); b.proposer != c.cfg.Self {
+		if c.addBatch(a, b); b.proposer == c.cfg.Self {
+			c.pace.ownBytes = len(b.buffer.B)
+		} else {
 			c.pace.othersBytes += len(b.buffer.B)
 		}
 	}

@@ -97,7 +97,7 @@ func (c *Core) advanceOpening(e *epoch) {
 			return
 		}
 		if shares := key.Shares(); shares != nil {
-			c.postToAll(e, wire.Message{Kind: wire.KindDecryptShares, Body: shares})
+			c.postShares(e, shares)
 		}
 		if e.number <= c.tip.Height {
 			return // the block is here; the shares were for others

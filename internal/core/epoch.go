@@ -40,6 +40,7 @@ type epoch struct {
 	accepted                 block.ReplicaSet
 	closing                  closing
 	opening                  opening
+	unhurried                unhurried
 	signatures               mailbox
 
 	startedAt, stageAt time.Duration
@@ -91,6 +92,7 @@ func (c *Core) advanceEpochs() {
 			continue
 		}
 		c.askForShards(e)
+		c.postUnhurried(e)
 		c.closeSubset(e)
 		if e.decided < c.q.N || e.number > fixed+1 {
 			continue

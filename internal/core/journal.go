@@ -7,9 +7,12 @@ import (
 )
 
 // An epoch's broadcasts and agreements move in step, so promises of one kind
-// come in a burst. Holding the sync until the burst is over, for at most this
-// long, makes it one sync and one packet to each peer instead of several.
+// come in a burst. Holding the sync until the burst is over makes it one sync and
+// one packet to each peer instead of several. It is held for at most this long,
 const maxSyncDelay = 3 * time.Millisecond
+
+// or, in a broadcast or one-step vote that waits for CPUs, for this part of a usual epoch.
+const syncDelaysPerEpoch = 6
 
 // journal writes a promise.
 func (c *Core) journal(e *epoch, kind wire.Kind, head, body []byte) {
@@ -20,9 +23,16 @@ func (c *Core) journal(e *epoch, kind wire.Kind, head, body []byte) {
 	switch {
 	case e.promises[kind] >= c.burst(kind):
 		c.syncAt = c.now
-	case c.syncAt == 0:
-		c.syncAt = c.now + maxSyncDelay
+	case c.syncAt == 0 || c.syncAt > c.now+c.syncDelay(kind):
+		c.syncAt = c.now + c.syncDelay(kind)
 	}
+}
+
+func (c *Core) syncDelay(kind wire.Kind) time.Duration {
+	if c.pace.linksAreShort() && (kind == wire.KindWitness || kind == wire.KindReady || kind == wire.KindVote) {
+		return max(c.pace.latency/syncDelaysPerEpoch, maxSyncDelay)
+	}
+	return maxSyncDelay
 }
 
 // burst is how many promises of a kind to expect in an epoch.

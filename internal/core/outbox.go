@@ -13,7 +13,7 @@ const (
 	smallShardBytes = 2 << 10
 	// A frame of votes is closed once it has this many bytes.
 	packetBytes = 32 << 10
-	// A Status that nobody is waiting for may wait this long for company.
+	// A Status that nobody is waiting for may wait this long for company, or half an epoch.
 	maxStatusDelay = 20 * time.Millisecond
 	// Epochs use the lanes before this one.
 	epochLanes = wire.LaneBlocks
@@ -111,7 +111,7 @@ func (c *Core) transmit() {
 	case !waiting:
 		c.statusAt = 0
 	case c.statusAt == 0:
-		c.statusAt = c.now + maxStatusDelay
+		c.statusAt = c.now + max(maxStatusDelay, c.pace.latency/2)
 		c.due(c.statusAt)
 	}
 }
@@ -124,7 +124,8 @@ func (c *Core) transmitStatus(to int, overdue bool) (waiting bool) {
 	if !p.connected || p.told && p.toldOf == status {
 		return false
 	}
-	pressing := !p.told || p.toldOf.Height != status.Height ||
+	// A new height leaves with its signature, which waits for the journal.
+	pressing := !p.told || p.toldOf.Height != status.Height && c.synced == c.journaled ||
 		p.toldOf.Stable != status.Stable && p.toldOf.Stable+uint64(c.cfg.Overlap) <= max(c.pace.next, c.tip.Height+1)
 	if !pressing && !p.written && !overdue {
 		return true

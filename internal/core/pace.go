@@ -11,8 +11,8 @@ const (
 	// Every epoch has a fixed price in cryptography, messages and syncs. Beside
 	// a running epoch, another starts at once only for a batch that dwarfs it.
 	worthwhileBytes = 1 << 20
-	// A smaller batch waits half an epoch's time, and at least this long: epochs
-	// that are quicker wait for CPUs, not links, and overlap only slows them.
+	// A smaller batch waits half an epoch's time, and at least this long. Where links
+	// are short it waits two: those epochs wait for CPUs, and overlap only slows them.
 	minEpochGap = 100 * time.Millisecond
 	// An epoch in which nobody has shown anything to commit is joined this late.
 	idleEpochDelay = time.Second
@@ -33,7 +33,9 @@ type pace struct {
 	latency    time.Duration // an estimate, from an epoch's start to its block
 	raisedAt   time.Duration
 
-	othersBytes int // of the peers' batches in the last block
+	roundTrip time.Duration // of the idle links; 0 if unknown
+
+	ownBytes, othersBytes int // of the batches in the last block
 }
 
 // observe learns from an epoch that has ended. An outage holds up all the open
@@ -51,7 +53,18 @@ func (p *pace) observe(startedAt, now time.Duration) {
 }
 
 // overlapAt is when a small batch may start an epoch beside a running one.
-func (p *pace) overlapAt() time.Duration { return p.proposedAt + max(p.latency/2, minEpochGap) }
+func (p *pace) overlapAt() time.Duration {
+	if p.linksAreShort() {
+		return p.proposedAt + max(2*p.latency, minEpochGap)
+	}
+	return p.proposedAt + max(p.latency/2, minEpochGap)
+}
+
+// SetRoundTrip tells the core how long a round trip takes on idle links. It changes only speed.
+func (c *Core) SetRoundTrip(d time.Duration) { c.pace.roundTrip = d }
+
+// linksAreShort reports whether an epoch's five steps are at most a quarter of its time.
+func (p *pace) linksAreShort() bool { return p.roundTrip > 0 && 10*p.roundTrip <= p.latency }
 
 // call is what the peers have shown of an epoch, as a reason to join it.
 type call struct {

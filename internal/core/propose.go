@@ -40,7 +40,17 @@ func (c *Core) selectFor(number uint64) mempool.Proposal {
 	if e := c.find(number); e != nil && (e.proposed || e.slots[c.cfg.Self].agreement.HasInput()) {
 		return mempool.Proposal{}
 	}
-	return c.pool.Select(c.cfg.Batch, c.absent(), c.now)
+	return c.pool.Select(c.batchLimit(), c.absent(), c.now)
+}
+
+// batchLimit lends the memory of idle proposers to a replica that has most of the
+// load. Only one can have that, so the others' parts are not lent twice.
+func (c *Core) batchLimit() mempool.Limit {
+	limit := c.cfg.Batch
+	if c.pace.ownBytes > c.pace.othersBytes {
+		limit.Bytes = min(limit.Bytes*c.cfg.N/2, c.cfg.MaxBatch.Bytes)
+	}
+	return limit
 }
 
 // proposeIn encrypts and encodes a batch. An empty one has nothing to hide, and

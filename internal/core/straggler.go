@@ -6,7 +6,7 @@ import "time"
 // a replica waits for it as long again as the epoch has taken, within these.
 const (
 	minStragglerWait = 5 * time.Millisecond
-	maxStragglerWait = time.Second
+	maxStragglerWait = time.Second // unless usual epochs take longer
 	// An epoch that an outage has held up is no measure: the wait is at most four
 	// usual epochs, or this.
 	usualStragglerWait = 250 * time.Millisecond
@@ -78,7 +78,7 @@ func (c *Core) closeSubset(e *epoch) {
 		return
 	}
 	if e.closing.long == 0 {
-		wait := min(c.timeSoFar(e), maxStragglerWait)
+		wait := min(c.timeSoFar(e), max(c.pace.latency, maxStragglerWait))
 		e.closing.short, e.closing.long = c.now+max(wait/2, minStragglerWait), c.now+max(wait, minStragglerWait)
 	}
 	e.closing.done = true

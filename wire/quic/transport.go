@@ -82,6 +82,7 @@ type PeerStats struct {
 	BytesReceived uint64
 	QueuedBytes   int
 	RTT           time.Duration
+	MinRTT        time.Duration // without any queueing
 }
 
 // Listen opens the socket and starts linking to the peers in the background.
@@ -222,7 +223,8 @@ func (t *Transport) Stats(peer int) PeerStats {
 	stats := PeerStats{BytesSent: p.sent.Load(), BytesReceived: p.received.Load()}
 	if s := p.session.Load(); s != nil {
 		stats.Connected = true
-		stats.RTT = s.conn.ConnectionStats().SmoothedRTT
+		measured := s.conn.ConnectionStats()
+		stats.RTT, stats.MinRTT = measured.SmoothedRTT, measured.MinRTT
 		for _, out := range s.outboxes {
 			stats.QueuedBytes += out.size()
 		}

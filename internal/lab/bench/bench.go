@@ -4,6 +4,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -85,7 +86,7 @@ func (s *subject) measure(ctx context.Context, o Options) (*Result, error) {
 		return nil, err
 	}
 	shape.Source = load.Source{Seed: rand.Uint64(), TxSize: o.TxSize, JSON: o.Events}
-	o.say("loading %d replicas for %v, after %v of warm-up", len(s.replicas), o.Duration, o.Warmup)
+	o.say("loading %d replicas for %v, after %v of warm-up", min(cmp.Or(o.Entries, len(s.replicas)), len(s.replicas)), o.Duration, o.Warmup)
 	acknowledged, counters, err := s.applyLoad(ctx, o, shape)
 	if err != nil {
 		return nil, err
@@ -139,6 +140,9 @@ func (s *subject) applyLoad(ctx context.Context, o Options, shape load.Options) 
 	targets := make([]load.Target, len(s.replicas))
 	for i, r := range s.replicas {
 		targets[i] = r.api
+	}
+	if o.Entries > 0 {
+		targets = targets[:min(o.Entries, len(targets))]
 	}
 	if o.Targets != nil {
 		targets = o.Targets(targets)

@@ -27,6 +27,8 @@ const (
 	// enough to amortise an epoch, small enough for the default mempool.
 	usualBatchTxs   = 2000
 	usualBatchBytes = 512 << 10
+	// A larger cluster gets the load of one this size, as more would only queue.
+	usualReplicas = 6
 	// usualRequestBytes bounds a request unless the caller sets its size.
 	usualRequestBytes = 512 << 10
 )
@@ -61,6 +63,7 @@ type Options struct {
 	Rate             float64 // 0 is a closed loop
 	InFlight         int     // transactions at each replica in a closed loop
 	RequestTxs       int
+	Entries          int // how many replicas the clients write to; 0 for all
 
 	ProfileDir string
 	Progress   io.Writer // may be nil
@@ -69,6 +72,13 @@ type Options struct {
 // Defaults are those of mib bench.
 func Defaults() Options {
 	return Options{Protocol: "mib5", N: 6, Misbehave: "split-votes", Warmup: 3 * time.Second, Duration: 20 * time.Second, TxSize: 250}
+}
+
+// UsualTimes is how long n replicas on one machine need to settle, and then to be
+// measured over many epochs. An epoch's cost there grows with the square of n.
+func UsualTimes(n int) (warmup, duration time.Duration) {
+	o, pairs := Defaults(), time.Duration(min(max(n, 0), protocol.MaxReplicas)*min(max(n, 0), protocol.MaxReplicas))
+	return max(o.Warmup, (pairs * time.Second / 64).Round(time.Second)), max(o.Duration, (pairs * time.Second / 32).Round(time.Second))
 }
 
 func (o Options) withDefaults() Options {
@@ -109,6 +119,7 @@ func (o Options) validate() error {
 	stride := o.TxSize + 4
 	if err := cmp.Or(
 		within("in-flight", o.InFlight, 0, load.MaxRequests*o.largestRequest()),
+		within("entries", o.Entries, 0, protocol.MaxReplicas),
 		within("request-txs", o.RequestTxs, 0, o.largestRequest()),
 		within("batch", o.Batch, 0, min(config.MaxBatchTxs, config.MaxBatchBytes/stride)),
 	); err != nil || o.ClusterFile != "" {
@@ -149,7 +160,9 @@ func (o Options) largestRequest() int {
 // more is waiting.
 func (o Options) loadShape(overlap, replicas int) (load.Options, error) {
 	stride := o.TxSize + 4
-	batch := cmp.Or(o.Batch, max(1, min(usualBatchTxs, usualBatchBytes/stride)))
+	usual := min(usualBatchTxs, usualBatchBytes/stride) * min(replicas, usualReplicas)
+	replicas = min(cmp.Or(o.Entries, replicas), replicas)
+	batch := cmp.Or(o.Batch, max(1, usual/replicas))
 	shape := load.Options{
 		Rate: o.Rate, Warmup: o.Warmup, Duration: o.Duration, Patience: patience,
 		RequestTxs: cmp.Or(o.RequestTxs, max(1, min(batch/4, usualRequestBytes/stride))),

@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/mibft/mib/internal/ablation"
 )
 
 // stopTimeout is how long a replica may take to obey SIGTERM.
@@ -37,15 +39,26 @@ func (p *process) running() bool {
 
 // run starts the process and waits for it on one thread, because the kernel
 // sends the parent-death signal when the starting thread ends.
-func (p *process) run(started chan<- error) {
+func (p *process) run(slack time.Duration, started chan<- error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	restore := lendTimerSlack(slack)
 	err := p.cmd.Start()
+	restore()
 	started <- err
 	if err == nil {
 		p.err = p.cmd.Wait()
 	}
 	close(p.exited)
+}
+
+// timerSlack is how late the kernel may wake a replica from a sleep. Go's monitor
+// thread polls every 20 µs, and where replicas share cores each poll interrupts another.
+func (c *Cluster) timerSlack() time.Duration {
+	if c.Config.N <= runtime.NumCPU() || ablation.Off(ablation.TimerSlack) {
+		return 0
+	}
+	return 1500 * time.Microsecond
 }
 
 // UseBinary gives replica i another mib executable from its next start on.
@@ -84,7 +97,7 @@ func (c *Cluster) StartEnv(i int, env []string, flags ...string) error {
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	p.cmd.SysProcAttr = childAttributes()
 	started := make(chan error)
-	go p.run(started)
+	go p.run(c.timerSlack(), started)
 	if err := <-started; err != nil {
 		return fmt.Errorf("starting replica %d: %w", i, err)
 	}

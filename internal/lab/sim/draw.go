@@ -41,6 +41,7 @@ func Draw(seed uint64, choices Choices) (Scenario, error) {
 	d.drawSkipping()
 	d.drawDamage()
 	d.drawShards()
+	d.ShortLinks = d.oneIn(3)
 	return d.Scenario, nil
 }
 

@@ -108,6 +108,9 @@ func (r *replica) recover() error {
 	if r.core, err = core.New(cfg, r.disk.ledger()); err != nil {
 		return err
 	}
+	if r.w.ShortLinks {
+		r.core.SetRoundTrip(1)
+	}
 	r.setTime()
 	r.reportDamage()
 	for _, record := range r.disk.replay() {

@@ -20,6 +20,7 @@ type Scenario struct {
 	QueueBytes     int    // of one lane of one link; 0 for no limit
 	Retain         uint64 // stable blocks kept beyond the least, plus one; 0 keeps all
 	RealCrypto     bool
+	ShortLinks     bool // the replicas are told so, whatever the profile
 	NoHandOver     bool
 	Probe          bool // the healed cluster is to show that it is as quick as ever
 
