@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/mibft/mib/internal/core/mempool"
 	"github.com/mibft/mib/protocol"
 	"github.com/mibft/mib/wire"
 )
@@ -117,10 +118,21 @@ func (c *Core) shouldStart(number uint64) bool {
 	switch {
 	case ready.Txs == 0 || running >= c.cfg.Depth:
 		return false
-	case running == 0 || ready.Txs >= c.cfg.Batch.Txs || ready.Bytes >= min(c.cfg.Batch.Bytes, worthwhileBytes):
+	case running == 0 || c.fillsAnEpoch(ready, running):
 		return true
 	}
 	return c.due(c.pace.overlapAt())
+}
+
+// fillsAnEpoch reports whether a backlog is worth an epoch beside the running ones.
+// The others join with what they have, so where CPUs are the limit, each further
+// epoch only makes all of them smaller, and takes a further batch to justify.
+func (c *Core) fillsAnEpoch(ready mempool.Limit, running int) bool {
+	batches := 1
+	if c.pace.linksAreShort() {
+		batches = running * running
+	}
+	return ready.Txs >= batches*c.cfg.Batch.Txs || ready.Bytes >= batches*min(c.cfg.Batch.Bytes, worthwhileBytes)
 }
 
 // patience is how long another replica may take to commit its share.

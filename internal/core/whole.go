@@ -85,15 +85,14 @@ func (c *Core) showShards(e *epoch, proposer uint8, peers protocol.Set) {
 // onWhole owns frame, which may be nil.
 func (c *Core) onWhole(from int, m *wire.Message, frame *wire.Buffer) {
 	e := c.admitted(from, m.Epoch)
-	if e != nil && from == int(m.Proposer) && e.slots[from].broadcast.AwaitsWhole() {
-		c.peers[from].withholding.came(e.number, len(m.Body))
-	} else {
+	if e == nil || from != int(m.Proposer) || !e.slots[from].broadcast.AwaitsWhole() {
 		c.spend(from, int64(len(m.Body)))
 	}
 	if e == nil {
 		frame.Release()
 		return
 	}
+	c.peers[from].withholding.came(e.number, len(m.Body))
 	c.noteCall(e, from, m)
 	e.slots[m.Proposer].broadcast.Handle(from, m, frame, &c.broadcastStep)
 	c.afterBroadcast(e, int(m.Proposer))
@@ -115,23 +114,44 @@ func (c *Core) onWant(e *epoch, from int, proposer uint8) {
 
 // askForShards turns to the witnesses for the values that have not come whole.
 func (c *Core) askForShards(e *epoch) {
+	underWay := 0
+	for proposer := range e.slots {
+		if e.slots[proposer].asking.offered && c.mayComeWhole(e, proposer) {
+			underWay++
+		}
+	}
 	for proposer := range e.slots {
 		s := &e.slots[proposer]
-		if a := &s.asking; !a.offered || a.asked || !s.broadcast.Starved() {
+		if !s.asking.offered || s.asking.asked || !s.broadcast.Starved() {
 			continue
 		}
-		if s.asking.askAt == 0 {
-			s.asking.askAt = c.now + max(c.timeSoFar(e), c.pace.latency/2, minStragglerWait)
-		}
-		if p := &c.peers[proposer]; s.broadcast.AwaitsWhole() && c.heeded(p) && e.number > p.withholding.skipUntil {
-			if !c.due(s.asking.askAt) {
-				continue
-			}
-			p.withholding.missed(e.number)
+		// More than f are not all withheld. This replica is behind, and shards would only add to that.
+		if c.mayComeWhole(e, proposer) && (underWay > c.cfg.F || !c.waitedForWhole(e, proposer)) {
+			continue
 		}
 		s.asking.asked = true
 		c.stats.ShardRequests++
 		want := wire.Message{Kind: wire.KindWant, Epoch: e.number, Proposer: uint8(proposer)}
 		c.postAs(shortForm, e, &wire.Outgoing{Message: want, To: protocol.Everyone(c.cfg.N)})
 	}
+}
+
+func (c *Core) mayComeWhole(e *epoch, proposer int) bool {
+	return e.slots[proposer].broadcast.AwaitsWhole() && c.heeded(&c.peers[proposer])
+}
+
+// waitedForWhole reports whether a starved broadcast has given its proposer time enough.
+func (c *Core) waitedForWhole(e *epoch, proposer int) bool {
+	a, record := &e.slots[proposer].asking, &c.peers[proposer].withholding
+	if e.number <= record.skipUntil {
+		return true
+	}
+	if a.askAt == 0 {
+		a.askAt = c.now + max(c.timeSoFar(e), c.pace.latency/2, minStragglerWait)
+	}
+	if !c.due(a.askAt) {
+		return false
+	}
+	record.missed(e.number)
+	return true
 }
