@@ -33,6 +33,7 @@ var questions = []question{
 	{"n31-peak", "n=31, at the peak", others, []string{"mib-n31", "smartbft-n31"}},
 	{"floor", "n=6, beside the bare libraries", others, []string{"mib", "floor"}},
 	{"faulty", "n=6, with a faulty replica", others, []string{"mib", "mib-crash", "mib-split-votes"}},
+	{"loads", "n=6, under other loads", others, []string{"mib", "mib-short-queue", "mib-one-entry"}},
 	{"cometbft-peak", "n=6, at the peak", others, []string{"mib", "cometbft-noop", "cometbft-kv"}},
 	{"cometbft-2000", "n=6, at 2,000 tx/s", others, []string{"mib-2000", "cometbft-kv-2000", "cometbft-kv-quick-2000"}},
 }

@@ -69,11 +69,13 @@ var scenarios = slices.Concat([]scenario{
 	mibScenario("mib", mibRun{}),
 	mibScenario("mib-crash", mibRun{crashed: 1}),
 	mibScenario("mib-split-votes", mibRun{byzantine: 1}),
+	mibScenario("mib-short-queue", mibRun{inFlight: 2500}),
+	mibScenario("mib-one-entry", mibRun{entries: 1}),
 	mibScenario("mib-2000", mibRun{rate: latencyRate}),
 	mibScenario("mib-40000", mibRun{rate: busyRate}),
-	mibScenario("mib-n16", mibRun{n: 16}).longer(3, 3), // a run has to outlast its latency
+	mibScenario("mib-n16", mibRun{n: 16}).longer(3, 2), // a run has to outlast its latency
 	mibScenario("mib-n16-2000", mibRun{n: 16, rate: latencyRate}),
-	mibScenario("mib-n31", mibRun{n: 31}).longer(8, 8),
+	mibScenario("mib-n31", mibRun{n: 31}).longer(5, 6),
 	smartAtPeak("smartbft", replicas),
 	smartAtPeak("smartbft-n4", 4),
 	smartAtPeak("smartbft-n16", 16),
@@ -134,15 +136,21 @@ func measureFloor(_ context.Context, _ settings, dir string) (sample, error) {
 
 // mibRun is how a measurement of MiB differs from a plain mib bench.
 type mibRun struct {
-	n, inFlight        int
-	rate               float64
-	crashed, byzantine int
-	fault              wan.Fault // empty on plain loopback
+	n, inFlight, entries int
+	rate                 float64
+	crashed, byzantine   int
+	fault                wan.Fault // empty on plain loopback
 }
 
 func mibScenario(name string, run mibRun) scenario {
 	run.n = cmp.Or(run.n, replicas)
 	c := scenario{name, &mibSystem, describe(run.n, run.rate, run.fault), run.measure}
+	if run.inFlight > 0 {
+		c.about += fmt.Sprintf(", %d in flight at each replica", run.inFlight)
+	}
+	if run.entries > 0 {
+		c.about += fmt.Sprintf(", all clients on %d", run.entries)
+	}
 	if run.crashed > 0 {
 		c.about += ", one replica crashed"
 	}
@@ -157,6 +165,7 @@ func (m mibRun) measure(ctx context.Context, s settings, dir string) (sample, er
 	o.Protocol, o.N, o.TxSize, o.Batch = "mib5", m.n, txSize, s.batch
 	o.Binary, o.Dir, o.Warmup, o.Duration = s.mib, dir, s.warmup, s.duration
 	o.Rate, o.InFlight, o.Crash, o.Byzantine = m.rate, m.inFlight, m.crashed, m.byzantine
+	o.Entries = m.entries
 	t := newTrial(m.fault, s.warmup, s.duration)
 	if t != nil {
 		o.Prepare, o.Targets = t.network.Reroute, t.begin

@@ -200,6 +200,10 @@ func (d *drawing) drawFaults() {
 		if slices.Contains(a.Modes, LostDisk) || slices.Contains(a.Modes, RolledBack) {
 			d.addFault(Crash, protocol.Only(a.Replica))
 		}
+		if slices.Contains(a.Modes, RolledBack) { // and once when it has signed blocks that its copy may lack
+			last := d.Requests[len(d.Requests)-1].At
+			d.Faults = append(d.Faults, Fault{Kind: Crash, Replicas: protocol.Only(a.Replica), At: last + d.steps(400), For: d.steps(10)})
+		}
 		if d.choices.Faults == "" && slices.ContainsFunc(a.Modes, liesInCatchUp) {
 			last := d.Requests[len(d.Requests)-1].At
 			d.Faults = append(d.Faults, Fault{Kind: Cut, Replicas: protocol.Only(d.Victim), For: last + d.steps(100)})

@@ -94,7 +94,11 @@ func (t *wiretap) sent(r *replica, f *frame) {
 			return
 		}
 		w.report.Traffic.add(m.Kind, len(data)-len(rest))
-		t.check(r, &m)
+		said := m
+		if m.Kind == wire.KindHave && w.q.Position(int(m.Proposer), f.to) >= w.q.M {
+			said.Kind = wire.KindLearn // which it stands for, at a learner
+		}
+		t.check(r, &said)
 		if w.scheduler != nil {
 			w.scheduler.Sent(r.id, &m)
 		}
