@@ -90,7 +90,10 @@ func measureWith(e Experiment, play func(*meter)) (Measurement, error) {
 	for _, r := range w.replicas {
 		r.suite = pricedSuite{r.suite, m.machine}
 	}
-	report, err := w.run(func() { play(m) })
+	report, err := w.run(func() {
+		m.tellRoundTrips()
+		play(m)
+	})
 	m.result.OneStepRatio = float64(report.OneStepDecisions) / float64(max(1, report.OneStepDecisions+report.BackupDecisions))
 	return m.result, err
 }
@@ -139,6 +142,22 @@ type meter struct {
 	machine   *meteredMachine
 	latencies []time.Duration
 	result    Measurement
+}
+
+// tellRoundTrips does what the pipeline does, which leaves out the f farthest peers.
+func (m *meter) tellRoundTrips() {
+	w := m.w
+	for _, r := range w.replicas {
+		var trips []time.Duration
+		for _, peer := range w.replicas {
+			if peer != r && peer.core != nil {
+				trips = append(trips, 2*w.Profile.oneWay(r.id, peer.id))
+			}
+		}
+		if slices.Sort(trips); r.core != nil && len(trips) > w.F {
+			r.core.SetRoundTrip(trips[len(trips)-1-w.F])
+		}
+	}
 }
 
 func (m *meter) play() {
