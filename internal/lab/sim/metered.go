@@ -13,6 +13,9 @@ import (
 // The core sends a larger shard on the bulk lane.
 const smallShardBytes = 2 << 10
 
+// Only this much of a task varies on a shared machine, as a long one evens out.
+const mostVaried = time.Millisecond
+
 // meteredMachine charges all work to processors, at the size that it stands for.
 type meteredMachine struct {
 	Costs
@@ -117,7 +120,7 @@ func book(account *time.Duration, cost float64) time.Duration {
 // mean: exact times would keep the replicas in a step that real ones soon lose.
 func (m *meteredMachine) slowed(cost float64) time.Duration {
 	if m.shared {
-		cost *= m.w.random.ExpFloat64()
+		cost += min(cost, float64(mostVaried)) * (m.w.random.ExpFloat64() - 1)
 	}
 	return book(&m.used.Rest, m.Slowdown*cost)
 }
