@@ -77,7 +77,7 @@ chaos: build ## kill, stop and partition real replicas (needs root, iproute2 and
 changes: ## grow, move and shrink a cluster under load, with the time and the pause of each change
 	go test ./internal/lab/e2e -count 1 -v -run TestAClusterGrowsMovesShrinks -long-changes
 
-change-cost: ## throughput and latency after a change of members, beside an unchanged cluster; ARGS="-cost-rounds 30" for longer
+change-cost: ## throughput and latency after a change of members, over those before; ARGS="-cost-rounds 30" for longer
 	go test ./internal/lab/e2e -count 1 -timeout 0 -v -run TestTheCostOfHavingChanged -cost-rounds 6 $(ARGS)
 
 endurance: build ## memory under attack, catch-up and restart times
