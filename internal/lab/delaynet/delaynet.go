@@ -28,10 +28,14 @@ type Link struct {
 	Loss  float64 // the chance of losing each packet
 	// MaxPacket is the largest UDP payload that passes; 0 is unlimited.
 	MaxPacket int
+	// Tick, if set, holds each packet until the next multiple of it, and delivers
+	// those of one tick together. On a slow link packets otherwise come in ones
+	// and twos, which costs the relay and the hosts several times the CPU.
+	Tick time.Duration
 }
 
 func (l Link) validate() error {
-	if l.Delay < 0 || l.BytesPerSecond < 0 || l.Queue < 0 || l.MaxPacket < 0 || !(l.Loss >= 0 && l.Loss <= 1) {
+	if l.Delay < 0 || l.BytesPerSecond < 0 || l.Queue < 0 || l.MaxPacket < 0 || l.Tick < 0 || !(l.Loss >= 0 && l.Loss <= 1) {
 		return fmt.Errorf("delaynet: link %+v has a negative value, or a loss above 1", l)
 	}
 	return nil

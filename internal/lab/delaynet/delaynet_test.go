@@ -129,6 +129,38 @@ func TestBandwidthQueuesThenDrops(t *testing.T) {
 	}
 }
 
+func TestTicksJoinPacketsAndChangeNone(t *testing.T) {
+	const tick, delay = 5 * time.Millisecond, 50 * time.Millisecond
+	p := newPath(nil, netip.AddrPort{}, nil)
+	p.link = Link{Delay: delay, Tick: tick}
+	random := rand.New(rand.NewPCG(1, 0))
+	var sent [][]byte
+	sentAt := func(packet int) time.Time { return firstTick.Add(time.Duration(packet) * tick / 100) }
+	for i := range 1000 {
+		size := 100
+		if random.IntN(50) == 0 {
+			size = 1 + random.IntN(200)
+		}
+		sent = append(sent, bytes.Repeat([]byte{byte(i)}, size))
+		p.admit(sent[i], size, sentAt(i))
+	}
+	var got [][]byte
+	for _, train := range p.flying {
+		if len(train.data.B) > maxTrainPackets*train.packetSize {
+			t.Errorf("a train of %d bytes in packets of %d", len(train.data.B), train.packetSize)
+		}
+		for packet := range slices.Chunk(train.data.B, train.packetSize) {
+			if took := train.due.Sub(sentAt(len(got))); took < delay || took > delay+tick {
+				t.Fatalf("packet %d takes %v", len(got), took)
+			}
+			got = append(got, packet)
+		}
+	}
+	if !slices.EqualFunc(got, sent, bytes.Equal) || len(p.flying) > len(sent)/10 {
+		t.Errorf("%d packets became %d in %d trains", len(sent), len(got), len(p.flying))
+	}
+}
+
 func TestBadArguments(t *testing.T) {
 	for _, addresses := range [][]string{{"192.0.2.1:1"}, {"localhost:1"}, {"127.0.0.1:1", "[::1]:1"}, make([]string, maxHosts+1)} {
 		if _, err := parseHosts(addresses); err == nil {
@@ -136,7 +168,7 @@ func TestBadArguments(t *testing.T) {
 		}
 	}
 	f := start(t, 2, Link{})
-	for _, l := range []Link{{Delay: -1}, {Loss: 2}, {BytesPerSecond: -1}, {Queue: -1}} {
+	for _, l := range []Link{{Delay: -1}, {Loss: 2}, {BytesPerSecond: -1}, {Queue: -1}, {Tick: -1}} {
 		if f.SetLink(0, 1, l) == nil {
 			t.Errorf("%+v was accepted", l)
 		}

@@ -18,6 +18,8 @@ const (
 	minQueue         = 20 * time.Millisecond
 	// A train is cut where its packets' times would differ by more than this.
 	timeGrain = time.Millisecond
+	// Within the kernel's limits for one write.
+	maxTrainBytes, maxTrainPackets = 60 << 10, 64
 )
 
 // train is packets back to back, all but the last of packetSize. Moving whole
@@ -27,6 +29,22 @@ type train struct {
 	packetSize int
 	due        time.Time
 }
+
+// extend appends packets that are due with the train, if it stays a train.
+func (t *train) extend(data []byte, size int, due time.Time) bool {
+	total := len(t.data.B) + len(data)
+	alike := size == t.packetSize || len(data) <= min(size, t.packetSize)
+	if !due.Equal(t.due) || !alike || len(t.data.B)%t.packetSize != 0 || total > min(maxTrainBytes, maxTrainPackets*t.packetSize) {
+		return false
+	}
+	shorter := t.data
+	t.data = wire.CopyBuffer(shorter.B, data)
+	shorter.Release()
+	return true
+}
+
+// firstTick is common to all paths, so that they wake together.
+var firstTick = time.Now()
 
 // path is one direction of a relay.
 type path struct {
@@ -103,12 +121,23 @@ func (p *path) schedule(size int, now time.Time) (due time.Time, passes bool) {
 		p.busyUntil = p.busyUntil.Add(time.Duration(int64(size) * int64(time.Second) / l.BytesPerSecond))
 	}
 	p.stats.Forwarded++
-	return p.busyUntil.Add(l.Delay), true
+	due = p.busyUntil.Add(l.Delay)
+	if l.Tick > 0 {
+		due = firstTick.Add(due.Sub(firstTick).Truncate(l.Tick) + l.Tick)
+	}
+	return due, true
 }
 
 func (p *path) enqueue(data []byte, size int, due time.Time) {
 	if len(data) == 0 {
 		return
+	}
+	if n := len(p.flying); n > 0 {
+		last := &p.flying[n-1]
+		if before := cap(last.data.B); last.extend(data, size, due) {
+			p.bytes += cap(last.data.B) - before
+			return
+		}
 	}
 	t := train{wire.CopyBuffer(data), size, due}
 	p.flying = append(p.flying, t)
