@@ -105,6 +105,10 @@ func (t *Transport) accept(conn *quicgo.Conn) {
 		t.hangUp(conn, err)
 		return
 	}
+	if isStripeName(state.NegotiatedProtocol, t.config.Cluster) {
+		t.acceptStripe(t.peers[replica], conn)
+		return
+	}
 	s := t.newSession(t.peers[replica], conn, false, conn.Context().Value(beganKey{}).(time.Time))
 	if err := t.begin(s); err != nil {
 		if errors.Is(err, errTooFrequent) {

@@ -41,7 +41,7 @@ func (t *Transport) sayGoodbye() {
 	var leaving []*session
 	for _, p := range t.peers {
 		if s := p.session.Load(); s != nil && s.version >= firstVersionWithMarks {
-			s.outboxes[wire.LaneVotes].sayGoodbye()
+			s.outboxes[wire.LaneVotes].pushMark(goodbye)
 			leaving = append(leaving, s)
 		}
 	}

@@ -58,9 +58,9 @@ type Config struct {
 	// QueueBytes limits, for each peer and lane, both the frames waiting to be
 	// sent and those waiting for Poll. One frame always fits. 0 means 4 MiB.
 	QueueBytes int
-	// WindowBytes limits what a peer may have sent that was not read yet. Each
-	// lane has a third, which should be twice the bandwidth-delay product of the
-	// link. 0 means 24 MiB.
+	// WindowBytes limits what a peer may have sent that was not read yet. Up to a
+	// quarter is kept for stripes. Each lane has a third of the rest, which should
+	// be twice the bandwidth-delay product of the link. 0 means 24 MiB.
 	WindowBytes int
 
 	Logger *slog.Logger // nil is silent
@@ -123,11 +123,14 @@ func (c Config) validatePeers() error {
 	return nil
 }
 
+// stripeCount is how many stripes a peer may send on.
+func (c Config) stripeCount() int { return min(c.WindowBytes/4/stripeWindow, maxStripes) }
+
 // libraryConfig returns the QUIC settings of a side that lets the other open
 // the given number of streams.
 func (c Config) libraryConfig(incomingStreams int64) *quicgo.Config {
 	// Windows start at their cap: they cost memory only while data lies unread.
-	laneWindow := uint64(c.WindowBytes) / uint64(wire.LaneCount)
+	laneWindow := uint64(c.WindowBytes-c.stripeCount()*stripeWindow) / uint64(wire.LaneCount)
 	// The lanes' own windows bound memory. The shared one must never be the
 	// limit, or unread bulk data could hold up votes.
 	sharedWindow := 2 * uint64(c.WindowBytes)

@@ -1,7 +1,7 @@
 // Package quic links the replicas of a cluster: one UDP socket a replica, one
 // mutually authenticated QUIC connection a pair, one stream a lane.
 //
-// Each connection is a session with a new number. The events of a peer come in
+// Each such connection is a session with a new number. The events of a peer come in
 // the order Connected, then frames, then Disconnected, and nothing of an older
 // session follows a newer Connected. Within a session and lane, frames arrive
 // once and in order. Nothing is kept across sessions: after Connected, and after
@@ -12,6 +12,10 @@
 //
 // A session whose lanes carry nothing for a few seconds is replaced, even if its
 // connection lives, provided that both ends speak wire version 2.
+//
+// On a long path that one connection does not fill, a session adds connections
+// for the lane of shards, called stripes. They end with it, and change none of
+// the above.
 //
 // Links belong to one generation of members. An observer is a peer without an
 // address. An inquiry is a single question to any replica of the cluster,

@@ -19,18 +19,24 @@ const (
 
 // Marks stand where a length would, and are above every limit. They have no body.
 var (
-	beat    = [prefixSize]byte{0x80}
-	goodbye = [prefixSize]byte{0x80, 0, 0, 1}
+	beat       = [prefixSize]byte{0x80}
+	goodbye    = [prefixSize]byte{0x80, 0, 0, 1}
+	wantStripe = [prefixSize]byte{0x80, 0, 0, 2} // on the lane of votes
+	inPieces   = [prefixSize]byte{0x80, 0, 0, 3} // on the striped lane, whose rest is in pieces
 )
 
+const firstVersionWithMarks = 2
+
+// What readSize returns for a mark.
 const (
-	firstVersionWithMarks = 2
-	// beatSize is what readSize returns for a beat.
-	beatSize = -1
+	beatSize = -1 - iota
+	wantStripeSize
+	inPiecesSize
 )
 
 var (
 	errFrameTooLarge = errors.New("frame too large")
+	errBadMark       = errors.New("bad mark")
 	errGoodbye       = errors.New("the replica is stopping or changing its links")
 )
 
@@ -60,17 +66,30 @@ func (r *frameReader) readSize() (int, error) {
 	if _, err := io.ReadFull(r.stream, r.prefix[:]); err != nil {
 		return 0, err
 	}
-	if r.marks && r.prefix == beat {
-		return beatSize, nil
-	}
-	if r.marks && r.prefix == goodbye {
-		return 0, errGoodbye
+	if r.marks {
+		switch r.prefix {
+		case beat:
+			return beatSize, nil
+		case goodbye:
+			return 0, errGoodbye
+		case wantStripe:
+			return wantStripeSize, nil
+		case inPieces:
+			return inPiecesSize, nil
+		}
 	}
 	size := binary.BigEndian.Uint32(r.prefix[:])
 	if uint64(size) > uint64(r.maxFrame) {
 		return 0, fmt.Errorf("%w: %d bytes, and the limit is %d", errFrameTooLarge, size, r.maxFrame)
 	}
 	return int(size), nil
+}
+
+// takeBuffered removes and returns what has been read ahead.
+func (r *frameReader) takeBuffered() []byte {
+	ahead := make([]byte, r.stream.Buffered())
+	_, _ = r.stream.Read(ahead) // the buffer has it all
+	return ahead
 }
 
 func (r *frameReader) readBody(size int) (*wire.Buffer, error) {

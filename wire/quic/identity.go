@@ -66,6 +66,9 @@ func keyOf(state tls.ConnectionState) ed25519.PublicKey {
 	return key
 }
 
+// runOf names the process at the other end, which has shown a key.
+func runOf(state tls.ConnectionState) string { return state.PeerCertificates[0].SerialNumber.String() }
+
 // replicaOf names the peer at the other end.
 func (id *identity) replicaOf(state tls.ConnectionState) (int, error) {
 	replica, known := id.replicas[string(keyOf(state))]
@@ -120,17 +123,20 @@ func (id *identity) serverTLS(c Config, refused func(from string, why error)) *t
 				return id.inquiryTLS(offered[0]), nil
 			}
 		}
-		if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(offered, name) }) {
-			// TLS itself refuses next, with the alert that the dialer explains.
-			refused(from, explainProtocols(offered, c))
-		}
-		return id.tlsConfig(func(state tls.ConnectionState) error {
+		config := id.tlsConfig(func(state tls.ConnectionState) error {
 			_, err := id.replicaOf(state)
 			if err != nil {
 				refused(from, err)
 			}
 			return err
-		}), nil
+		})
+		if len(offered) == 1 && isStripeName(offered[0], c.Cluster) {
+			config.NextProtos = offered
+		} else if !slices.ContainsFunc(id.protocols, func(name string) bool { return slices.Contains(offered, name) }) {
+			// TLS itself refuses next, with the alert that the dialer explains.
+			refused(from, explainProtocols(offered, c))
+		}
+		return config, nil
 	}
 	return &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: forClient, SessionTicketsDisabled: true}
 }

@@ -50,14 +50,14 @@ func (o *outbox) push(head, body []byte) bool {
 	return true
 }
 
-// sayGoodbye queues that mark behind all frames, however full the queue is.
-func (o *outbox) sayGoodbye() {
+// pushMark queues a mark behind all frames, however full the queue is.
+func (o *outbox) pushMark(mark [prefixSize]byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if !o.closed {
-		chunk := o.chunkWithRoom(len(goodbye))
-		chunk.B = append(chunk.B, goodbye[:]...)
-		o.queued += len(goodbye)
+		chunk := o.chunkWithRoom(len(mark))
+		chunk.B = append(chunk.B, mark[:]...)
+		o.queued += len(mark)
 		signal(o.wake)
 	}
 }

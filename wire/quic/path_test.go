@@ -18,7 +18,11 @@ const headers4, headers6 = 28, 48
 // relayedPair links two replicas through a relay.
 func relayedPair(t *testing.T, host string, path delaynet.Link) ([]*node, *delaynet.Network) {
 	t.Helper()
-	configs := clusterOn(t, host, 2)
+	return relayed(t, clusterOn(t, host, 2), path)
+}
+
+func relayed(t *testing.T, configs []Config, path delaynet.Link) ([]*node, *delaynet.Network) {
+	t.Helper()
 	network, err := delaynet.New([]string{configs[0].Listen, configs[1].Listen}, delaynet.Uniform(path), 1)
 	if err != nil {
 		t.Fatal(err)

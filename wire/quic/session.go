@@ -28,7 +28,7 @@ var (
 	errLaneClosed  = errors.New("the peer closed a lane")
 )
 
-// session is one connection to a peer.
+// session is one connection to a peer, and its stripes.
 type session struct {
 	peer      *peer
 	conn      *quicgo.Conn
@@ -40,7 +40,9 @@ type session struct {
 	streams   [wire.LaneCount]*quicgo.Stream
 	outboxes  [wire.LaneCount]*outbox
 	watch     watch
+	stripes   stripes
 	ended     chan struct{}
+	cause     error // set before ended is closed
 }
 
 // newSession takes a connection whose handshake started no earlier than began.
@@ -49,7 +51,7 @@ func (t *Transport) newSession(p *peer, conn *quicgo.Conn, dialled bool, began t
 	s := &session{
 		peer:      p,
 		conn:      conn,
-		run:       state.PeerCertificates[0].SerialNumber.String(),
+		run:       runOf(state),
 		version:   versionOf(state.NegotiatedProtocol),
 		preferred: dialled == (t.config.Self < p.index),
 		ended:     make(chan struct{}),
@@ -57,6 +59,7 @@ func (t *Transport) newSession(p *peer, conn *quicgo.Conn, dialled bool, began t
 	for lane := range s.outboxes {
 		s.outboxes[lane] = newOutbox(t.config.QueueBytes)
 	}
+	s.stripes.name, s.stripes.cutter, s.stripes.joiner = stripeName(t.config.Cluster, state), newCutter(s.ended), newJoiner(s.ended)
 	t.lookForTwin(s, began)
 	return s
 }
@@ -128,6 +131,7 @@ func (t *Transport) end(s *session, lane wire.Lane, cause error) {
 func (t *Transport) endLocked(s *session, cause error) {
 	s.peer.session.Store(nil)
 	s.peer.credit.Broadcast()
+	s.cause = cause
 	close(s.ended)
 	for _, o := range s.outboxes {
 		o.close()
@@ -137,7 +141,7 @@ func (t *Transport) endLocked(s *session, cause error) {
 }
 
 func isViolation(err error) bool {
-	return errors.Is(err, errFrameTooLarge) || errors.Is(err, errLaneClosed)
+	return errors.Is(err, errFrameTooLarge) || errors.Is(err, errLaneClosed) || errors.Is(err, errBadMark) || errors.Is(err, errBadPiece)
 }
 
 // hangUp closes a connection in the background, because that waits for the socket.
@@ -146,7 +150,7 @@ func (t *Transport) hangUp(conn *quicgo.Conn, cause error) {
 	switch {
 	case errors.Is(cause, errDuplicate) || errors.Is(cause, errReplaced):
 		code = codeDuplicate
-	case errors.Is(cause, errTooFrequent):
+	case errors.Is(cause, errTooFrequent) || errors.Is(cause, errUnwantedStripe):
 		code = codeRefused
 	case isViolation(cause):
 		code = codeViolation

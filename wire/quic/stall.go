@@ -68,7 +68,7 @@ func (w *watch) look(roundTrip time.Duration) (stalled bool) {
 	return stalled
 }
 
-// watchAll has the beats sent, and ends the sessions that have stalled.
+// watchAll has the beats sent, asks for stripes, and ends the sessions that have stalled.
 func (t *Transport) watchAll() {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
@@ -80,9 +80,13 @@ func (t *Transport) watchAll() {
 		}
 		for _, p := range t.peers {
 			s := p.session.Load()
+			if s == nil || s.version < firstVersionWithMarks {
+				continue
+			}
+			path := s.conn.ConnectionStats()
+			s.askForStripes(path)
 			switch {
-			case s == nil || s.version < firstVersionWithMarks:
-			case s.watch.look(s.conn.ConnectionStats().SmoothedRTT):
+			case s.watch.look(path.SmoothedRTT):
 				t.end(s, 0, errStalled)
 			case watched%beatInterval == 0:
 				for _, out := range s.outboxes {

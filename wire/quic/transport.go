@@ -63,6 +63,7 @@ type peer struct {
 	sent, received atomic.Uint64
 	inquiries      *allowance
 	newSessions    *rate.Limiter
+	stripeDials    *rate.Limiter
 	complaints     rate.Sometimes
 	twinLog        rate.Sometimes
 
@@ -83,6 +84,7 @@ type PeerStats struct {
 	QueuedBytes   int
 	RTT           time.Duration
 	MinRTT        time.Duration // without any queueing
+	Stripes       int           // further connections that carry shards to the peer
 }
 
 // Listen opens the socket and starts linking to the peers in the background.
@@ -151,6 +153,7 @@ func newTransport(c Config, id *identity, socket net.PacketConn) *Transport {
 			address:     member.Address,
 			inquiries:   newAllowance(),
 			newSessions: rate.NewLimiter(sessionsPerSecond, sessionBurst),
+			stripeDials: rate.NewLimiter(stripeDialsPerSecond, maxStripes),
 			complaints:  rate.Sometimes{Interval: peerLogInterval},
 			twinLog:     rate.Sometimes{Interval: peerLogInterval},
 			credit:      sync.Cond{L: &t.mu},
@@ -225,6 +228,7 @@ func (t *Transport) Stats(peer int) PeerStats {
 		stats.Connected = true
 		measured := s.conn.ConnectionStats()
 		stats.RTT, stats.MinRTT = measured.SmoothedRTT, measured.MinRTT
+		stats.Stripes = int(s.stripes.granted.Load())
 		for _, out := range s.outboxes {
 			stats.QueuedBytes += out.size()
 		}

@@ -1,6 +1,7 @@
 package quic
 
 import (
+	"crypto/tls"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -20,6 +21,9 @@ const (
 	// would take the other for faulty.
 	unbatchedPart = "/unbatched"
 	inquiryPart   = "/inquiry/"
+	stripePart    = "/stripe/"
+
+	sessionIDSize = 16
 
 	firstVersionWithGenerations = 2
 )
@@ -71,6 +75,22 @@ func questionIn(name string, cluster [32]byte) (question []byte, ok bool) {
 	}
 	question, err := hex.DecodeString(digits)
 	return question, err == nil
+}
+
+// stripeName is the ALPN name of the stripes of the session with this handshake.
+// Both ends derive it, and it ties a late stripe to the session that asked for it.
+func stripeName(cluster [32]byte, session tls.ConnectionState) string {
+	id, _ := session.ExportKeyingMaterial("mib stripe 1", nil, sessionIDSize) // TLS 1.3 always can
+	return fmt.Sprintf("%s%x", stripePrefix(cluster), id)
+}
+
+func stripePrefix(cluster [32]byte) string {
+	return protocolName(firstVersionWithStripes, cluster) + stripePart
+}
+
+func isStripeName(name string, cluster [32]byte) bool {
+	id, ok := strings.CutPrefix(name, stripePrefix(cluster))
+	return ok && len(id) == 2*sessionIDSize
 }
 
 // versionOf returns the wire version in an ALPN name, or 0 if it is not MiB's.
