@@ -15,6 +15,7 @@ var (
 	linkMbit     = flag.Int64("link-mbit", 100, "Mbit/s out of each replica in BenchmarkLossyCluster; each peer gets a fifth")
 	linkRate     = flag.Float64("link-rate", 0, "transactions a second in BenchmarkLossyCluster; 0 finds the peak")
 	linkInFlight = flag.Int("link-in-flight", 0, "transactions in flight at each replica in BenchmarkLossyCluster; 0 is as in mib bench")
+	linkBatch    = flag.Int("link-batch", 0, "the most transactions in a proposal in BenchmarkLossyCluster; 0 is the replicas' own limit")
 	linkTick     = flag.Duration("link-tick", 5*time.Millisecond, "how often the relays deliver in BenchmarkLossyCluster; 0 is packet by packet, which needs more cores")
 	linkTime     = flag.Duration("link-time", 20*time.Second, "length of the warm-up, and of the measurement, in BenchmarkLossyCluster")
 )
@@ -24,7 +25,8 @@ var (
 // QUIC's headers and acknowledgements come on top.
 func BenchmarkLossyCluster(b *testing.B) {
 	o := bench.Defaults()
-	o.Rate, o.InFlight, o.Warmup, o.Duration = *linkRate, *linkInFlight, *linkTime, *linkTime
+	o.Rate, o.InFlight, o.Batch = *linkRate, *linkInFlight, *linkBatch
+	o.Warmup, o.Duration = *linkTime, *linkTime
 	bytesPerSecond := *linkMbit * 1e6 / 8
 	var lossless float64
 	for _, loss := range []float64{0, 0.001} {
