@@ -116,7 +116,7 @@ var shapes = [256]shape{
 	KindWantDealing:  {name: "WANT-DEALING", proposer: true},
 
 	KindWhole: {name: "WHOLE", proposer: true, minBody: 1, maxBody: maxBody},
-	KindHave:  {name: "HAVE", proposer: true, maxValue: 1, minProof: RootSize, maxProof: RootSize},
+	KindHave:  {name: "HAVE", proposer: true, maxValue: HaveLarge, minProof: RootSize, maxProof: RootSize},
 	KindWant:  {name: "WANT", proposer: true},
 
 	KindRecord:     {name: "RECORD", minBody: 1, maxBody: maxRecord},

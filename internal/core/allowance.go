@@ -120,7 +120,13 @@ func (c *Core) accuse(replica int, kind protocol.FaultKind) {
 	}
 }
 
-func (c *Core) overdraw(replica int) { c.spend(replica, c.fullAllowance()+1) }
+// overdraw is for what no correct peer does, so the pause is the longest at once.
+func (c *Core) overdraw(replica int) {
+	if a := &c.peers[replica].allowance; c.now >= a.pausedUntil {
+		a.pause, a.pausedUntil = maxPause, c.now
+		c.pause(replica)
+	}
+}
 
 func (c *Core) accuseAll(faults []protocol.Fault) {
 	for _, fault := range faults {

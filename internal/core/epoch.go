@@ -92,6 +92,7 @@ func (c *Core) advanceEpochs() {
 			continue
 		}
 		c.askForShards(e)
+		c.answerDeferred(e)
 		c.postUnhurried(e)
 		c.closeSubset(e)
 		if e.decided < c.q.N || e.number > fixed+1 {

@@ -79,7 +79,7 @@ func (c *Core) noteCall(e *epoch, from int, m *wire.Message) {
 	if m.Kind != wire.KindWhole {
 		coded *= c.q.Decode()
 	}
-	e.call.content = e.call.content || coded > c.code.EmptyShard()*c.q.Decode() || m.Value == 1
+	e.call.content = e.call.content || coded > c.code.EmptyShard()*c.q.Decode() || m.Value != wire.HaveEmpty
 	if m.Kind == wire.KindInit || m.Kind == wire.KindWhole {
 		const leastTx = 5 // with its length
 		e.call.proposers.Add(from)

@@ -17,6 +17,11 @@ const (
 	longWaitEpochs = 6
 	longWaitBurst  = 4
 	smallProposal  = 32 << 10
+
+	// However often it is on time in between, it is waited for in vain in only one
+	// epoch of so many, and twice in a row.
+	vainWaitEpochs = 32
+	vainWaitBurst  = 2
 )
 
 // straggling keeps a replica that is always late from taxing every epoch.
@@ -24,6 +29,7 @@ type straggling struct {
 	skip      uint64 // epochs not to wait for it after its next miss
 	skipUntil uint64
 	paidUntil uint64 // the epoch by which its long waits are paid off
+	vainUntil uint64 // and its misses
 }
 
 func (s *straggling) arrived() { s.skip, s.skipUntil = s.skip/2, 0 }
@@ -41,6 +47,11 @@ func (s *straggling) came(epoch uint64, bytes int) {
 func (s *straggling) missed(epoch uint64) {
 	s.skip = min(2*s.skip+1, maxStragglerSkip)
 	s.skipUntil = epoch + s.skip
+	s.vainUntil = max(s.vainUntil, epoch) + vainWaitEpochs
+}
+
+func (s *straggling) deservesWait(epoch uint64) bool {
+	return epoch > s.skipUntil && s.vainUntil <= epoch+(vainWaitBurst-1)*vainWaitEpochs
 }
 
 func (s *straggling) usedLongWait(epoch uint64) {
@@ -112,6 +123,6 @@ func (c *Core) worthWaiting(e *epoch, proposer int) bool {
 func (c *Core) expected(replica int, epoch uint64) bool {
 	p := &c.peers[replica]
 	// A peer that is far behind is catching up, not proposing.
-	return epoch > p.straggling.skipUntil &&
+	return p.straggling.deservesWait(epoch) &&
 		(replica == c.cfg.Self || c.heeded(p) && p.status.Height+2*uint64(c.cfg.Overlap) >= epoch)
 }

@@ -33,8 +33,10 @@ func (c *Core) postShares(e *epoch, shares []byte) {
 		}
 	}
 	c.post(e, &wire.Outgoing{Message: m, To: first})
-	e.unhurried = unhurried{wire.Outgoing{Message: m, To: rest}, c.now + max(c.pace.latency, minShareDelay)}
+	e.unhurried = unhurried{wire.Outgoing{Message: m, To: rest}, c.unhurriedAt()}
 }
+
+func (c *Core) unhurriedAt() time.Duration { return c.now + max(c.pace.latency, minShareDelay) }
 
 func (c *Core) postUnhurried(e *epoch) {
 	if u := &e.unhurried; u.at != 0 && c.due(u.at) {

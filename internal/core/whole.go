@@ -35,9 +35,12 @@ func (f form) suits(version int) bool {
 // asking is the state of a broadcast's shards on demand.
 type asking struct {
 	offered bool          // a peer has kept its shard back
+	large   protocol.Set  // who says that the proposal is
 	askAt   time.Duration // 0 until the broadcast is starved
 	asked   bool
-	wanted  protocol.Set // who has asked this replica
+
+	wanted, deferred protocol.Set // who has asked this replica, and is answered now or at answerAt
+	answerAt         time.Duration
 }
 
 // sendsWhole decides how an own value travels.
@@ -59,8 +62,10 @@ func (c *Core) postBroadcast(e *epoch, out *wire.Outgoing) {
 	default:
 		c.postAs(longForm, e, out)
 		have := wire.Message{Kind: wire.KindHave, Epoch: e.number, Proposer: out.Proposer, Proof: out.Proof[:wire.RootSize]}
-		if len(out.Body) > c.code.EmptyShard() {
-			have.Value = 1
+		if len(out.Body)*c.q.Decode() >= smallProposal {
+			have.Value = wire.HaveLarge
+		} else if len(out.Body) > c.code.EmptyShard() {
+			have.Value = wire.HaveSmall
 		}
 		c.postAs(shortForm, e, &wire.Outgoing{Message: have, To: out.To})
 		c.showShards(e, out.Proposer, s.asking.wanted)
@@ -100,15 +105,50 @@ func (c *Core) onWhole(from int, m *wire.Message, frame *wire.Buffer) {
 
 func (c *Core) onHave(e *epoch, from int, m *wire.Message) {
 	s := &e.slots[m.Proposer]
-	s.asking.offered = true
+	if s.asking.offered = true; m.Value == wire.HaveLarge {
+		s.asking.large.Add(from)
+	}
 	c.noteCall(e, from, m)
 	s.broadcast.Handle(from, m, nil, &c.broadcastStep)
 	c.afterBroadcast(e, int(m.Proposer))
 }
 
 func (c *Core) onWant(e *epoch, from int, proposer uint8) {
-	if e.slots[proposer].asking.wanted.Add(from) {
-		c.showShards(e, proposer, protocol.Only(from))
+	asked := 0
+	for i := range e.slots {
+		if e.slots[i].asking.wanted.Has(from) {
+			asked++
+		}
+	}
+	a := &e.slots[proposer].asking
+	switch {
+	case asked < c.cfg.F:
+		c.answerWant(e, proposer, from)
+	case a.deferred.Add(from) && a.answerAt == 0:
+		a.answerAt = c.unhurriedAt()
+	}
+}
+
+func (c *Core) answerWant(e *epoch, proposer uint8, peer int) {
+	if e.slots[proposer].asking.wanted.Add(peer) {
+		c.showShards(e, proposer, protocol.Only(peer))
+	}
+}
+
+// answerDeferred answers the peers that have asked about more proposers than can be
+// faulty. Most epochs close before that is due, so asking for everything gains little.
+func (c *Core) answerDeferred(e *epoch) {
+	for proposer := range e.slots {
+		a := &e.slots[proposer].asking
+		if a.answerAt == 0 || !c.due(a.answerAt) {
+			continue
+		}
+		for peer := range c.cfg.N {
+			if a.deferred.Has(peer) {
+				c.answerWant(e, uint8(proposer), peer)
+			}
+		}
+		a.deferred, a.answerAt = protocol.Set{}, 0
 	}
 }
 
@@ -147,7 +187,11 @@ func (c *Core) waitedForWhole(e *epoch, proposer int) bool {
 		return true
 	}
 	if a.askAt == 0 {
-		a.askAt = c.now + max(c.timeSoFar(e), c.pace.latency/2, minStragglerWait)
+		wait := c.pace.latency / 8 // a needless request for small shards costs little
+		if a.large.Count() >= c.q.OneCorrect() {
+			wait = max(c.timeSoFar(e), c.pace.latency/2)
+		}
+		a.askAt = c.now + max(wait, minStragglerWait)
 	}
 	if !c.due(a.askAt) {
 		return false

@@ -13,8 +13,13 @@ var wholeMutants = []mutant{
 	},
 	{
 		name:  "a request for shards ignored",
-		edits: []edit{{"internal/core/whole.go", "c.showShards(e, proposer, protocol.Only(from))", "return"}},
+		edits: []edit{{"internal/core/whole.go", "c.showShards(e, proposer, protocol.Only(peer))", "return"}},
 		tests: []test{simulated("TestWitnessesSupplyAProposalThatNeverCame")},
+	},
+	{
+		name:  "a deferred request for shards forgotten",
+		edits: []edit{{"internal/core/epoch.go", "c.answerDeferred(e)", ""}},
+		tests: []test{simulated("TestFurtherRequestsForShardsAreAnsweredLater")},
 	},
 	{
 		name:  "a shard kept back without being journaled",

@@ -37,6 +37,22 @@ func TestWitnessesSupplyAProposalThatNeverCame(t *testing.T) {
 	}
 }
 
+// Replica 1 gets no proposal from two others, which is more than the witnesses answer at once.
+func TestFurtherRequestsForShardsAreAnsweredLater(t *testing.T) {
+	s := quiet(t, "mib5", 6)
+	s.submitToEach()
+	s.Faults = []Fault{{Kind: Cut, Replicas: protocol.Only(5), At: start + 3*step/2, For: time.Second}}
+	r := playWithoutCatchUp(t, s, func(from, to int, m *wire.Message) time.Duration {
+		if (from == 0 || from == 5) && to == 1 && m.Kind == wire.KindWhole {
+			return patience
+		}
+		return 0
+	})
+	if r.ShardRequests < 2 || r.Txs != 6 {
+		t.Errorf("%d requests for shards and %d transactions", r.ShardRequests, r.Txs)
+	}
+}
+
 func TestAnOldLinkIsSentShards(t *testing.T) {
 	s := quiet(t, "mib5", 6)
 	s.OldLinks = protocol.Only(1)
