@@ -12,6 +12,7 @@ const (
 	maxRequests = 8 // in flight and not late, each to another peer
 	// A peer that has failed to answer is suspect for so many times the patience, and is then reminded.
 	patiencesToRemind = 5
+	maxRemindWait     = time.Minute // or one lost request would stop a transfer from a sole holder for six
 )
 
 // transfer is one snapshot on its way here.
@@ -67,7 +68,7 @@ func (m *Machine) passOn(r *chunkRequest) {
 }
 
 func (m *Machine) suspect(r *chunkRequest) {
-	r.suspectUntil, m.fetcher.stale = m.replica.Now()+patiencesToRemind*m.fetcher.patience(), true
+	r.suspectUntil, m.fetcher.stale = m.replica.Now()+min(patiencesToRemind*m.fetcher.patience(), maxRemindWait), true
 	m.replica.Due(r.suspectUntil)
 }
 

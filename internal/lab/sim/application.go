@@ -176,8 +176,8 @@ func (a *application) checkStatus() {
 	}
 }
 
-// A peer that stalls a transfer and is reminded, and the waits that this doubles.
-const snapshotTimers = time.Minute
+// The longest patience with a peer, and the wait before it is reminded.
+const snapshotTimers = 64*time.Second + time.Minute
 
 // settleApplications checks what the applications come to in a quiet cluster.
 func (w *world) settleApplications() {
