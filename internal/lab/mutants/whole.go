@@ -22,6 +22,21 @@ var wholeMutants = []mutant{
 		tests: []test{simulated("TestFurtherRequestsForShardsAreAnsweredLater")},
 	},
 	{
+		name:  "the later decryption shares never leave",
+		edits: []edit{{"internal/core/epoch.go", "c.postUnhurried(e)", ""}},
+		tests: []test{simulated("TestOnShortLinksSharesGoToAFewAndThenToAll")},
+	},
+	{
+		name:  "every epoch allows for the largest shards",
+		edits: []edit{{"internal/core/allowance.go", "int64(c.cfg.F)*int64", "int64(2*c.cfg.F+1)*int64"}},
+		tests: []test{simulated("TestJunkForClosedEpochsIsPaused")},
+	},
+	{
+		name:  "a peer is waited for in vain without end",
+		edits: []edit{{"internal/core/straggler.go", "vainWaitEpochs = 32", "vainWaitEpochs = 0"}},
+		tests: []test{simulated("TestAPeerThatIsLateInTurnsIsRarelyWaitedFor")},
+	},
+	{
 		name:  "a shard kept back without being journaled",
 		edits: []edit{{"internal/core/outbox.go", "if out.Promise {", "if out.Promise && f == onlyForm {"}},
 		tests: []test{randomSchedules},

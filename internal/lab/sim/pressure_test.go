@@ -234,7 +234,7 @@ func TestRepeatedFetchesAreServedSlowly(t *testing.T) {
 }
 
 func TestAPeerThatWastesBroadcastsIsPaused(t *testing.T) {
-	for _, mode := range []string{"junk-witnesses", "bad-batches", "bad-ciphertexts"} {
+	for _, mode := range []string{"junk-witnesses", "fetch-flood", "bad-batches", "bad-ciphertexts"} {
 		r := newTrial(t, LAN(), mode)
 		r.every(time.Millisecond, r.replicas[5].tick)
 		if r.median(); r.report.Pauses < 5 {

@@ -1,0 +1,57 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/wire"
+)
+
+// Junk that has queued up arrives after its epoch has closed, when no root shows it to be junk.
+func TestJunkForClosedEpochsIsPaused(t *testing.T) {
+	s := quiet(t, "mib5", 6)
+	s.Overlap, s.MaxBatch.Bytes = 4, 2<<20
+	s.corrupt("stall-blocks")
+	r := &trial{world: build(t, s), t: t, gap: 30 * step}
+	junk := wire.Message{Kind: wire.KindWitness, Epoch: 1, Proof: make([]byte, wire.RootSize), Body: make([]byte, s.MaxBatch.Bytes/4)}
+	r.every(r.gap/4, func() {
+		if r.log.height() > 1 {
+			r.replicas[5].Send(0, wire.LaneShards, junk.AppendHead(nil), junk.Body)
+		}
+	})
+	if r.median(); r.report.Pauses == 0 {
+		broken(t, "allowance", "four of the largest shards in each epoch are read without a pause")
+	}
+}
+
+func TestAPeerThatIsLateInTurnsIsRarelyWaitedFor(t *testing.T) {
+	usual := newTrial(t, LAN()).slowest()
+	r := newTrial(t, LAN(), "stall-blocks")
+	r.scheduler = script{hold: func(from, _ int, m *wire.Message) time.Duration {
+		if from == 5 && m.Kind == wire.KindWhole && m.Epoch%2 == 0 {
+			return time.Second
+		}
+		return 0
+	}}
+	expectWithin(t, "the fourth slowest", r.latencies()[trialRequests-4], usual, 1.1)
+}
+
+func TestOnShortLinksSharesGoToAFewAndThenToAll(t *testing.T) {
+	const n, few = 11, 5
+	s := quiet(t, "mib5", n)
+	s.ShortLinks = true
+	s.submit(protocol.Only(0), 2, 100*step) // the first epoch shows how long one takes
+	if sent := play(t, s).Traffic[wire.KindDecryptShares].Messages; sent != n*(n-1)+n*few {
+		t.Errorf("%d messages carried shares", sent)
+	}
+	r := playWithoutCatchUp(t, s, func(from, to int, m *wire.Message) time.Duration {
+		if m.Kind == wire.KindDecryptShares && m.Epoch == 2 && (to+n-from)%n <= few {
+			return patience
+		}
+		return 0
+	})
+	if r.Txs != 2 {
+		t.Errorf("%d transactions committed on the later shares alone", r.Txs)
+	}
+}
