@@ -12,13 +12,20 @@ import (
 // part of Config.UnvouchedBytes. Beyond that the witness counts and the shard is
 // shed. Should the epoch then stick, a new connection has the peer send all again.
 //
-// The wait does not follow the epochs' time, which it would itself lengthen.
-const resendWait = time.Second
+// The wait does not follow the epochs' time, which it would itself lengthen. But it
+// doubles until a block comes, as a new connection also drops what was on its way.
+const (
+	resendWait        = time.Second
+	maxResendDoubling = 20
+)
 
 // shedding is the last shard that was shed of a peer's.
 type shedding struct {
 	epoch uint64 // 0 if none is missed
 	at    time.Duration
+
+	reconnects int    // for its sake,
+	atHeight   uint64 // since the tip has been here
 }
 
 // onBroadcast owns frame, which may be nil.
@@ -35,7 +42,7 @@ func (c *Core) onBroadcast(e *epoch, from int, m *wire.Message, frame *wire.Buff
 		b.HandleWithoutShard(from, m, &c.broadcastStep)
 		frame.Release()
 		p := &c.peers[from]
-		p.shed = shedding{epoch: max(p.shed.epoch, e.number), at: c.now}
+		p.shed.epoch, p.shed.at = max(p.shed.epoch, e.number), c.now
 		p.counts.ShedShards++
 	}
 	c.afterBroadcast(e, int(m.Proposer))
@@ -70,9 +77,12 @@ func (c *Core) noteStray(e *epoch, from, proposer int) {
 // recoverShed reconnects to the peers whose shed shards an epoch may be waiting for.
 func (c *Core) recoverShed() {
 	for i := range c.peers {
-		p := &c.peers[i]
-		if p.shed.epoch > c.tip.Height && c.due(max(p.shed.at, c.pace.blockAt)+resendWait) {
-			p.shed = shedding{}
+		s := &c.peers[i].shed
+		if s.atHeight != c.tip.Height {
+			s.atHeight, s.reconnects = c.tip.Height, 0
+		}
+		if s.epoch > c.tip.Height && c.due(max(s.at, c.pace.blockAt)+resendWait<<s.reconnects) {
+			s.epoch, s.reconnects = 0, min(s.reconnects+1, maxResendDoubling)
 			c.cfg.Host.Reconnect(i)
 		}
 	}

@@ -70,7 +70,7 @@ var protocolMutants = []mutant{
 	},
 	{
 		name:  "a held sync is never asked for",
-		edits: []edit{{"internal/core/journal.go", "c.syncAt = c.now + maxSyncDelay", "_ = maxSyncDelay"}},
+		edits: []edit{{"internal/core/journal.go", "c.syncAt = c.now + c.syncDelay(kind)", "_ = kind"}},
 		tests: []test{randomSchedules},
 	},
 	{

@@ -19,6 +19,8 @@ const (
 	// That scheduler never heals, so epochs really are slow, and a shared transaction
 	// may wait three turns of three times the most that the core believes of them.
 	holdBackTimers = 45 * time.Second
+
+	livelockTime = time.Hour
 )
 
 // hop is the most that one step of a protocol takes without faults: a turn, a
@@ -54,8 +56,10 @@ func (w *world) await(what string, epochs, timers time.Duration, since func() ti
 		timers += holdBackTimers
 	}
 	deadline := func() time.Duration { return max(since(), w.calmAt) + epochs*w.epochTime() + timers }
+	began := w.now
 	for at := deadline(); w.failure == nil && !w.runUntil(at, done); {
-		if later := deadline(); later > at {
+		// A scheduler moves the deadline with each message that it holds, which a livelock could use for ever.
+		if later := deadline(); later > at && w.now < max(since(), began, w.healed)+livelockTime {
 			at = later
 			continue
 		}
