@@ -21,7 +21,7 @@ func (c *Core) journal(e *epoch, kind wire.Kind, head, body []byte) {
 	e.journaled = c.journaled
 	e.promises[kind]++
 	switch {
-	case e.promises[kind] >= c.burst(kind):
+	case e.promises[kind] >= c.burst(e, kind):
 		c.syncAt = c.now
 	case c.syncAt == 0 || c.syncAt > c.now+c.syncDelay(kind):
 		c.syncAt = c.now + c.syncDelay(kind)
@@ -36,7 +36,7 @@ func (c *Core) syncDelay(kind wire.Kind) time.Duration {
 }
 
 // burst is how many promises of a kind to expect in an epoch.
-func (c *Core) burst(kind wire.Kind) int {
+func (c *Core) burst(e *epoch, kind wire.Kind) int {
 	switch kind {
 	case wire.KindProposal:
 		return 1
@@ -44,6 +44,10 @@ func (c *Core) burst(kind wire.Kind) int {
 		return c.q.M - c.ranks.unexpected - 1 // the own is no promise
 	case wire.KindReady:
 		return c.q.M - c.ranks.unexpected
+	case wire.KindBVal, wire.KindAux, wire.KindConf, wire.KindFinish:
+		if open := c.q.N - e.decided; open > 0 { // often one, on which a late proposal has split the votes
+			return min(open, c.q.N-c.ranks.unexpected)
+		}
 	}
 	return c.q.N - c.ranks.unexpected
 }

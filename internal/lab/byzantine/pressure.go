@@ -118,7 +118,7 @@ func junkWitnesses(a *Adversary) {
 		}
 	}
 	a.forOpenEpochs(func(epoch uint64) {
-		for proposer := range a.cfg.N {
+		for proposer := 0; proposer < a.cfg.N && !a.refused; proposer++ {
 			position := a.q.Position(proposer, a.cfg.Self)
 			if proposer == a.cfg.Self || proposer == a.to || max(position, a.q.Position(proposer, a.to)) >= a.q.M {
 				continue

@@ -116,7 +116,11 @@ def refusal(answer: Answer, path: str) -> Refusal:
         cause = PrunedError(f"below the retained range ({message}): start at oldest()")
     elif not submitting and code == "not_yet" or answer.status == 404 and "/v1/tx/" in path:
         cause = NotFoundError(f"not in the log yet ({message})")
-    return Refusal(answer, cause, message)
+    refused = Refusal(answer, cause, message)
+    if code == "not_member":
+        # At a switch the new members say this for milliseconds, and the header knows only seconds.
+        refused.retry_after = 0
+    return refused
 
 
 @dataclass(frozen=True)
