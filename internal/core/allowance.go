@@ -24,7 +24,7 @@ const (
 	faultsPerAllowance   = 256
 	refusalsPerAllowance = 16
 
-	// A pause doubles with each that follows within pauseMemory.
+	// A pause is the longest if it follows another within pauseMemory.
 	minPause    = time.Second
 	maxPause    = 8 * time.Second
 	pauseMemory = 30 * time.Second
@@ -86,7 +86,8 @@ func (c *Core) spend(from int, cost int64) {
 		return
 	}
 	if a.updatedAt < a.pausedUntil {
-		a.grantedThen = c.granted // it had no part in the epochs of its pause
+		// It had no part in the epochs of its pause, and a longer pause buys no larger burst.
+		a.grantedThen, a.updatedAt = c.granted, max(a.updatedAt, a.pausedUntil-minPause)
 	}
 	earned := c.granted - a.grantedThen + int64((c.now-a.updatedAt).Seconds()*allowancePerSecond)
 	a.spent, a.grantedThen, a.updatedAt = max(a.spent-earned, 0)+cost, c.granted, c.now
@@ -98,10 +99,11 @@ func (c *Core) spend(from int, cost int64) {
 func (c *Core) pause(replica int) {
 	p := &c.peers[replica]
 	a := &p.allowance
-	if !a.pausedLately(c.now) {
-		a.pause = 0
+	if a.pausedLately(c.now) {
+		a.pause = maxPause
+	} else {
+		a.pause = minPause
 	}
-	a.pause = min(max(2*a.pause, minPause), maxPause)
 	a.pausedUntil, a.spent = c.now+a.pause, c.fullAllowance()
 	p.handOver.credit, p.notBefore = handOverCredit{}, max(p.notBefore, a.pausedUntil)
 	p.counts.Pauses++
