@@ -37,7 +37,7 @@ func (w *world) interfere() {
 	}
 	w.mischief[string(record)] = liar.oddity != replaying && liar.oddity != badShares
 	if liar.oddity == badShares && w.random.IntN(2) == 0 { // so that the complaint may come too late
-		w.hostWith(change.Charter.Cards[liar.victim(change)].Signing).cutOff(200 * w.step)
+		w.hostWith(change.Charter.Cards[liar.victim(change)].Signing).cutOff(2000 * w.step)
 	}
 	for range 4 { // to be ahead of the dealings of others, and of its own core
 		w.after(0, func() { w.request(record) })
