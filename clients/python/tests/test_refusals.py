@@ -9,7 +9,7 @@ from mib._session import refusal
 
 
 class RetryAfterTest(unittest.TestCase):
-    def test_only_a_joining_member_is_asked_again_sooner_than_it_says(self):
+    def test_only_a_joining_member_is_asked_again_sooner_than_it_says(self) -> None:
         headers = http.client.HTTPMessage()
         headers["Retry-After"] = "1"
         for code, wait in (("not_member", 0), ("busy", 1)):
