@@ -57,7 +57,11 @@ func TestAWholeValueIsNoGroundForASecondWitness(t *testing.T) {
 	s := newScript(t, "mib5", 6, 0, 1)
 	s.whole("A", witnessOf6("A"))
 	s.restart("WITNESS A to 2 3 4 5; WITNESS-ROOT A to 0")
-	s.whole("B", "")
+	var step Step
+	m := s.wholeOf("B")
+	if s.b.Handle(0, &m, nil, &step); len(step.Send) > 0 {
+		t.Fatalf("no contradiction is violated at a restart: it sends %s", s.describe(&step.Send[0]))
+	}
 	s.from([]int{2, 3, 4}, have, "B", "")
 	s.from([]int{5}, have, "B", witnessOf6("B")+"; deliver B")
 }

@@ -35,6 +35,7 @@ type allowance struct {
 	spent       int64 // and not made up for yet
 	grantedThen int64 // Core.granted when spent was last brought up to date
 	updatedAt   time.Duration
+	ignoredAt   time.Duration
 	pause       time.Duration // the last one
 	pausedUntil time.Duration
 }
@@ -76,6 +77,14 @@ func (c *Core) spendOn(from int, m *wire.Message) {
 		c.spend(from, messageCost)
 	} else {
 		c.spend(from, int64(messageCost+len(m.Body)))
+	}
+}
+
+// spendOnIgnored charges once a turn, since the retries of a long outage arrive together.
+func (c *Core) spendOnIgnored(from int) {
+	if a := &c.peers[from].allowance; a.ignoredAt != c.now {
+		a.ignoredAt = c.now
+		c.spend(from, ignoredRequestCost)
 	}
 }
 

@@ -45,7 +45,7 @@ func (c *Core) onFetch(from int, first uint64, count uint32) {
 		return
 	}
 	if s.open {
-		c.spend(from, ignoredRequestCost)
+		c.spendOnIgnored(from)
 		return
 	}
 	s.open, s.first, s.end = true, first, first+uint64(count)

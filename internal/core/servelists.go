@@ -26,7 +26,7 @@ func (c *Core) onFetchIDs(from int, index uint64, count uint32) {
 	} else if !s.open {
 		s.open, s.index, s.count = true, index, count
 	} else {
-		c.spend(from, ignoredRequestCost)
+		c.spendOnIgnored(from)
 	}
 }
 
