@@ -35,7 +35,7 @@ var switchMutants = []mutant{
 	{
 		name:  "switch: one member's word for the changes is enough",
 		edits: []edit{{"internal/core/recall.go", "answer.digest, c.q.OneCorrect())", "answer.digest, 1)"}},
-		tests: []test{randomChanges},
+		tests: []test{{randomChanges.folder, "TestAFalseRecallIsNotBelieved"}},
 	},
 	{
 		name:  "switch: a late complaint is never published",

@@ -61,6 +61,13 @@ func TestRandomChanges(t *testing.T) {
 	}
 }
 
+// Few schedules have the liar answer first.
+func TestAFalseRecallIsNotBelieved(t *testing.T) {
+	if report, err := Run(377, nil); err != nil || report.FalseRecalls == 0 {
+		t.Errorf("%d false answers: %v", report.FalseRecalls, err)
+	}
+}
+
 func TestASeedReplaysExactly(t *testing.T) {
 	first, err := Run(4, nil)
 	if again, _ := Run(4, nil); err != nil || again != first {
