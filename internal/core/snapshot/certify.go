@@ -145,14 +145,27 @@ func (m *Machine) dropForged(s Signed) block.Certificate {
 // isNews reports whether a certificate for a manifest would change anything.
 func (m *Machine) isNews(manifest Manifest) bool {
 	return manifest.Position >= m.newestCertified().Position &&
-		(len(m.known) < maxKnown || manifest.Position > m.known[0].Position) &&
+		(len(m.known) < maxKnown || manifest.Position > m.known[m.firstToForget()].Position || m.awaitsCertificate(manifest.Position)) &&
 		!slices.ContainsFunc(m.known, func(k Signed) bool { return k.Manifest == manifest })
 }
 
 func (m *Machine) learn(s Signed) {
 	m.known = append(m.known, s)
 	slices.SortStableFunc(m.known, func(a, b Signed) int { return cmp.Compare(a.Position, b.Position) })
-	m.known = slices.Delete(m.known, 0, max(0, len(m.known)-maxKnown))
+	if len(m.known) > maxKnown {
+		i := m.firstToForget()
+		m.known = slices.Delete(m.known, i, i+1)
+	}
+}
+
+// firstToForget is the oldest certificate that no own snapshot waits for.
+func (m *Machine) firstToForget() int {
+	return max(0, slices.IndexFunc(m.known, func(k Signed) bool { return !m.awaitsCertificate(k.Position) }))
+}
+
+func (m *Machine) awaitsCertificate(position uint64) bool {
+	h := m.find(position)
+	return h != nil && !h.claimsCertificate()
 }
 
 // compare holds the own snapshots against the certificates.

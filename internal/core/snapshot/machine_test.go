@@ -40,6 +40,17 @@ func TestLateReplicaLearnsThatItDiverged(t *testing.T) {
 	}
 }
 
+// Node 2 has more recent certificates than it can remember when the one for its own snapshot appears.
+func TestFarBehindReplicaStillLearnsItsOwnCertificate(t *testing.T) {
+	w := newNetwork(t)
+	w.tamper = func(_, to int, _ *wire.Message) bool { return to != 3 }
+	for position := range uint64(20) {
+		w.take(9+position, 0, 1)
+	}
+	w.take(8, 2, 3)
+	w.nodes[2].expect(8, stateAt(8))
+}
+
 func TestLoneReplicaKeepsItsNewestAndItsRoundest(t *testing.T) {
 	w := newNetwork(t)
 	for position := range uint64(15) {

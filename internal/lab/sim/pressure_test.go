@@ -263,7 +263,7 @@ func TestShedShardsAreSentAgain(t *testing.T) {
 
 // Each of these schedules once broke a rule.
 func TestSeedsThatOnceFailed(t *testing.T) {
-	for _, seed := range []uint64{775, 6655, 9842, 11792, 26089} {
+	for _, seed := range []uint64{775, 6655, 9842, 11792, 26089, 31529} {
 		if _, _, err := runSeed(seed, Choices{}); err != nil {
 			t.Error(&Failure{Seed: seed, Err: err})
 		}
