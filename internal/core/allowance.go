@@ -36,12 +36,11 @@ type allowance struct {
 	grantedThen int64 // Core.granted when spent was last brought up to date
 	updatedAt   time.Duration
 	ignoredAt   time.Duration
-	pause       time.Duration // the last one
-	pausedUntil time.Duration
+	pausedUntil time.Duration // 0 if it has never been paused
 }
 
 func (a *allowance) pausedLately(now time.Duration) bool {
-	return a.pause > 0 && now-a.pausedUntil <= pauseMemory
+	return a.pausedUntil > 0 && now-a.pausedUntil <= pauseMemory
 }
 
 // heeded reports whether a peer's messages can arrive at present.
@@ -100,32 +99,31 @@ func (c *Core) spend(from int, cost int64) {
 	}
 	earned := c.granted - a.grantedThen + int64((c.now-a.updatedAt).Seconds()*allowancePerSecond)
 	a.spent, a.grantedThen, a.updatedAt = max(a.spent-earned, 0)+cost, c.granted, c.now
-	if a.spent > c.fullAllowance() {
-		c.pause(from)
+	switch {
+	case a.spent <= c.fullAllowance():
+	case a.pausedLately(c.now):
+		c.pause(from, maxPause)
+	default:
+		c.pause(from, minPause)
 	}
 }
 
-func (c *Core) pause(replica int) {
+func (c *Core) pause(replica int, length time.Duration) {
 	p := &c.peers[replica]
 	a := &p.allowance
-	if a.pausedLately(c.now) {
-		a.pause = maxPause
-	} else {
-		a.pause = minPause
-	}
-	a.pausedUntil, a.spent = c.now+a.pause, c.fullAllowance()
+	a.pausedUntil, a.spent = c.now+length, c.fullAllowance()
 	p.handOver.credit, p.notBefore = handOverCredit{}, max(p.notBefore, a.pausedUntil)
 	p.counts.Pauses++
 	c.ranks.stale = true
-	c.cfg.Host.Pause(replica, a.pause)
+	c.cfg.Host.Pause(replica, length)
 }
 
 func (c *Core) accuse(replica int, kind protocol.FaultKind) {
 	c.cfg.Host.Accuse(protocol.Fault{Replica: replica, Kind: kind})
 	switch {
 	case replica == c.cfg.Self:
-	case kind == protocol.BadBatch || kind == protocol.BadCiphertext || kind == protocol.BadCodeword:
-		c.overdraw(replica) // it has had a whole broadcast made for nothing
+	case kind == protocol.BadBatch || kind == protocol.BadCiphertext || kind == protocol.BadCodeword || kind == protocol.Equivocation:
+		c.overdraw(replica) // it has had a whole broadcast or agreement made for nothing
 	default:
 		c.spend(replica, c.fullAllowance()/faultsPerAllowance)
 	}
@@ -133,9 +131,8 @@ func (c *Core) accuse(replica int, kind protocol.FaultKind) {
 
 // overdraw is for what no correct peer does, so the pause is the longest at once.
 func (c *Core) overdraw(replica int) {
-	if a := &c.peers[replica].allowance; c.now >= a.pausedUntil {
-		a.pause, a.pausedUntil = maxPause, c.now
-		c.pause(replica)
+	if c.now >= c.peers[replica].allowance.pausedUntil {
+		c.pause(replica, maxPause)
 	}
 }
 

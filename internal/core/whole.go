@@ -90,14 +90,15 @@ func (c *Core) showShards(e *epoch, proposer uint8, peers protocol.Set) {
 // onWhole owns frame, which may be nil.
 func (c *Core) onWhole(from int, m *wire.Message, frame *wire.Buffer) {
 	e := c.admitted(from, m.Epoch)
-	if e == nil || from != int(m.Proposer) || !e.slots[from].broadcast.AwaitsWhole() {
+	if e != nil && from == int(m.Proposer) && e.slots[from].broadcast.AwaitsWhole() {
+		c.peers[from].withholding.came(e.number, len(m.Body))
+	} else {
 		c.spend(from, int64(len(m.Body)))
 	}
 	if e == nil {
 		frame.Release()
 		return
 	}
-	c.peers[from].withholding.came(e.number, len(m.Body))
 	c.noteCall(e, from, m)
 	e.slots[m.Proposer].broadcast.Handle(from, m, frame, &c.broadcastStep)
 	c.afterBroadcast(e, int(m.Proposer))

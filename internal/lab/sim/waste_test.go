@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -54,4 +55,36 @@ func TestOnShortLinksSharesGoToAFewAndThenToAll(t *testing.T) {
 	if r.Txs != 2 {
 		t.Errorf("%d transactions committed on the later shares alone", r.Txs)
 	}
+}
+
+func TestAnEquivocatorIsPausedAtOnce(t *testing.T) {
+	r := newTrial(t, LAN(), "equivocate")
+	if r.median(); r.report.Accusations[protocol.Equivocation] == 0 || r.report.Pauses == 0 {
+		broken(t, "allowance", "%d equivocations led to %d pauses", r.report.Accusations[protocol.Equivocation], r.report.Pauses)
+	}
+}
+
+// Replica 5 keeps its proposals from replica 0, and sends it WHOLEs in another's name.
+func TestAStrayWholeDoesNotEarnBackTheWait(t *testing.T) {
+	timeToAsk := func(strayBytes int) time.Duration {
+		r := newTrial(t, WAN(), "stall-blocks")
+		withheldAt, waits := map[uint64]time.Duration{}, []time.Duration{}
+		r.scheduler = script{hold: func(from, to int, m *wire.Message) time.Duration {
+			if from == 0 && to == 1 && m.Kind == wire.KindWant && m.Proposer == 5 {
+				waits = append(waits, r.now-withheldAt[m.Epoch])
+			}
+			if from != 5 || to != 0 || m.Kind != wire.KindWhole || m.Proposer != 5 {
+				return 0
+			}
+			withheldAt[m.Epoch] = r.now
+			stray := wire.Message{Kind: wire.KindWhole, Epoch: m.Epoch, Proposer: 4, Body: make([]byte, strayBytes)}
+			r.at(r.now, func() { r.replicas[5].Send(0, wire.LaneShards, stray.AppendHead(nil), stray.Body) })
+			return patience
+		}}
+		r.latencies()
+		slices.Sort(waits)
+		return waits[len(waits)/2]
+	}
+	// The larger is as large as a proposal that clears its proposer's record.
+	expectWithin(t, "with large strays", timeToAsk(32<<10), timeToAsk(32<<10-4), 1.1)
 }
