@@ -15,6 +15,7 @@ func (r *Replica) measureLinks(now time.Duration) {
 		return
 	}
 	var trips []time.Duration
+	l.measuredAt = now
 	for peer := range c.N {
 		if s := l.stats(peer); s.Connected {
 			trips = append(trips, s.MinRTT)
@@ -22,6 +23,5 @@ func (r *Replica) measureLinks(now time.Duration) {
 	}
 	if slices.Sort(trips); len(trips) > c.F {
 		r.core.SetRoundTrip(trips[len(trips)-1-c.F])
-		l.measuredAt = now
 	}
 }
