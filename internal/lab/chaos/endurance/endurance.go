@@ -31,6 +31,7 @@ type Options struct {
 	Epochs       int           // that a laggard misses
 	Window       int           // of the checkpoint scenario; 0 for the default
 	Modes        string        // for the misbehave scenario, with commas; all if empty
+	Rounds       int           // of that scenario, of which it takes medians
 	FaultyBinary string        // of the replica that misbehaves there, if not Binary
 	Progress     io.Writer
 }
@@ -46,6 +47,8 @@ func (o *Options) Check() error {
 		return errors.New("--limit-mb must be at least 1")
 	case o.Epochs < 1 || o.Epochs > 100_000:
 		return errors.New("--epochs must be from 1 to 100000")
+	case o.Rounds < 1 || o.Rounds > 100:
+		return errors.New("--rounds must be from 1 to 100")
 	}
 	return nil
 }

@@ -72,15 +72,12 @@ func (t *trial) paceBeside(ctx context.Context, mode string) (p pace, err error)
 	return p, errors.Join(err, c.ExitError(faulty))
 }
 
-// misbehave holds each mode against the mean of the healthy runs before and after it.
-func (t *trial) misbehave(ctx context.Context) (string, error) {
-	modes := byzantine.Modes()
-	if t.Modes != "" {
-		modes = strings.Split(t.Modes, ",")
-	}
+// toll is what a mode has cost the others in each round, over a healthy cluster's figures.
+type toll struct{ slowdowns, shares []float64 }
+
+// measureTolls holds each mode once against the mean of the healthy runs before and after it.
+func (t *trial) measureTolls(ctx context.Context, modes []string, tolls map[string]toll) error {
 	before, err := t.paceBeside(ctx, "")
-	var table strings.Builder
-	var misses []error
 	for group := range slices.Chunk(modes, modesPerBaseline) {
 		runs := slices.Concat(group, []string{""})
 		paces := make([]pace, len(runs))
@@ -88,20 +85,48 @@ func (t *trial) misbehave(ctx context.Context) (string, error) {
 			paces[i], err = t.paceBeside(ctx, runs[i])
 		}
 		if err != nil {
-			return table.String(), err
+			return err
 		}
 		after := paces[len(group)]
 		usual := pace{(before.median + after.median) / 2, (before.txPerSec + after.txPerSec) / 2}
 		for i, mode := range group {
-			slowdown, share := float64(paces[i].median)/float64(usual.median), paces[i].txPerSec/usual.txPerSec
-			fmt.Fprintf(&table, "\n  %-17s median %7v, %.2f of %v; peak %6.0f tx/s, %.2f of %.0f",
-				mode, paces[i].median, slowdown, usual.median, paces[i].txPerSec, share, usual.txPerSec)
-			if slowdown > mostSlowdown || share < leastThroughput {
-				misses = append(misses, fmt.Errorf("%s costs the others too much", mode))
+			tolls[mode] = toll{
+				append(tolls[mode].slowdowns, float64(paces[i].median)/float64(usual.median)),
+				append(tolls[mode].shares, paces[i].txPerSec/usual.txPerSec),
 			}
+			t.say("%s: %v and %.0f tx/s, against %v and %.0f", mode, paces[i].median, paces[i].txPerSec, usual.median, usual.txPerSec)
 		}
-		t.say("%s done", strings.Join(group, ", "))
 		before = after
+	}
+	return nil
+}
+
+// middle returns the median of some ratios, and prints it with their range.
+func middle(ratios []float64) (median float64, text string) {
+	sorted, n := slices.Sorted(slices.Values(ratios)), len(ratios)
+	median = (sorted[(n-1)/2] + sorted[n/2]) / 2
+	return median, fmt.Sprintf("%.2f (%.2f to %.2f)", median, sorted[0], sorted[n-1])
+}
+
+func (t *trial) misbehave(ctx context.Context) (string, error) {
+	modes, tolls := byzantine.Modes(), map[string]toll{}
+	if t.Modes != "" {
+		modes = strings.Split(t.Modes, ",")
+	}
+	for range t.Rounds {
+		if err := t.measureTolls(ctx, modes, tolls); err != nil {
+			return "", err
+		}
+	}
+	var table strings.Builder
+	var misses []error
+	for _, mode := range modes {
+		slowdown, latencies := middle(tolls[mode].slowdowns)
+		share, peaks := middle(tolls[mode].shares)
+		fmt.Fprintf(&table, "\n  %-17s median latency %s; peak %s", mode, latencies, peaks)
+		if slowdown > mostSlowdown || share < leastThroughput {
+			misses = append(misses, fmt.Errorf("%s costs the others too much", mode))
+		}
 	}
 	return table.String(), errors.Join(misses...)
 }

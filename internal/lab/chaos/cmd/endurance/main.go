@@ -27,6 +27,7 @@ func run(ctx context.Context) error {
 	flag.IntVar(&o.Window, "window", 0, "duplicate window of the checkpoint scenario (default: that of mib init)")
 	flag.IntVar(&o.Epochs, "epochs", 1000, "epochs that a laggard misses")
 	flag.StringVar(&o.Modes, "modes", "", "the `modes` of the misbehave scenario, with commas (default: all)")
+	flag.IntVar(&o.Rounds, "rounds", 3, "how often that scenario runs each mode, since one peak varies by a tenth")
 	flag.StringVar(&o.FaultyBinary, "faulty-mib", "", "the `executable` that misbehaves there, when --mib is a release without that mode")
 	flag.Usage = usage
 	flag.Parse()
