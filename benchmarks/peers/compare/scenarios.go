@@ -75,7 +75,7 @@ var scenarios = slices.Concat([]scenario{
 	mibScenario("mib-40000", mibRun{rate: busyRate}),
 	mibScenario("mib-n16", mibRun{n: 16}).longer(3, 2), // a run has to outlast its latency
 	mibScenario("mib-n16-2000", mibRun{n: 16, rate: latencyRate}),
-	mibScenario("mib-n31", mibRun{n: 31}).longer(5, 6),
+	mibScenario("mib-n31", mibRun{n: 31}).longer(13, 6),
 	smartAtPeak("smartbft", replicas),
 	smartAtPeak("smartbft-n4", 4),
 	smartAtPeak("smartbft-n16", 16),

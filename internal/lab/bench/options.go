@@ -75,10 +75,11 @@ func Defaults() Options {
 }
 
 // UsualTimes is how long n replicas on one machine need to settle, and then to be
-// measured over many epochs. An epoch's cost there grows with the square of n.
+// measured over many epochs. An epoch's cost there grows with the square of n, and
+// the first epochs are slow besides, since they touch all the replicas' memory.
 func UsualTimes(n int) (warmup, duration time.Duration) {
 	o, pairs := Defaults(), time.Duration(min(max(n, 0), protocol.MaxReplicas)*min(max(n, 0), protocol.MaxReplicas))
-	return max(o.Warmup, (pairs * time.Second / 64).Round(time.Second)), max(o.Duration, (pairs * time.Second / 32).Round(time.Second))
+	return max(o.Warmup, (pairs * time.Second / 24).Round(time.Second)), max(o.Duration, (pairs * time.Second / 32).Round(time.Second))
 }
 
 func (o Options) withDefaults() Options {

@@ -16,7 +16,7 @@ func TestTheDefaultLoadIsTheSameForEveryClusterAndEntry(t *testing.T) {
 }
 
 func TestALargeClusterIsMeasuredForLonger(t *testing.T) {
-	for n, want := range map[int][2]time.Duration{-1: {3, 20}, 6: {3, 20}, 31: {15, 30}} {
+	for n, want := range map[int][2]time.Duration{-1: {3, 20}, 6: {3, 20}, 31: {40, 30}} {
 		if warmup, duration := UsualTimes(n); warmup != want[0]*time.Second || duration != want[1]*time.Second {
 			t.Errorf("n=%d: %v and %v", n, warmup, duration)
 		}
