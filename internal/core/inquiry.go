@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ const (
 	minInquiryPause    = 20 * time.Millisecond
 	changeInquiryPause = 500 * time.Millisecond
 	outageInquiryPause = 4 * time.Second
+	// A leaver stays this long for a member that has missed the switch, and may know nobody else to ask.
+	leaverGrace = outageInquiryPause + time.Second
 )
 
 // inquiry is what is known of one address.
@@ -37,6 +40,7 @@ type inquiries struct {
 	stale    bool
 	at       time.Duration // when the next is due, or 0
 	lonelyAt time.Duration // since when too many members are unlinked, or 0
+	leftAt   time.Duration // when a leaver began to ask, or 0
 }
 
 func (q *inquiries) of(address string) *inquiry {
@@ -87,6 +91,7 @@ func (c *Core) inquiryDue(at time.Duration) bool {
 func (c *Core) worthAsking() (addresses []string, longestPause time.Duration) {
 	m, seat := &c.members, c.cfg.Seat
 	if c.leaving() {
+		m.inquiries.leftAt = cmp.Or(m.inquiries.leftAt, c.now)
 		return c.unconfirmed(), changeInquiryPause
 	}
 	for i := range c.voters() {
@@ -214,5 +219,14 @@ func (c *Core) Retired() bool {
 		return false
 	}
 	last, _ := c.cfg.Seat.lastSeat()
-	return last.Number+1 < c.cfg.Seat.Chain.Latest().Number || len(c.unconfirmed()) <= c.cfg.F
+	return last.Number+1 < c.cfg.Seat.Chain.Latest().Number || len(c.unconfirmed()) <= c.cfg.F && !c.awaitsLatecomer()
+}
+
+// awaitsLatecomer needs no timer, since the inquiries go on and give the core its turns.
+func (c *Core) awaitsLatecomer() bool {
+	q, g := &c.members.inquiries, c.cfg.Seat.Chain.Latest()
+	return c.now < q.leftAt+leaverGrace && slices.ContainsFunc(c.unconfirmed(), func(address string) bool {
+		a := q.of(address)
+		return !a.silent && a.news.Generation < g.Number
+	})
 }

@@ -68,6 +68,13 @@ func TestAFalseRecallIsNotBelieved(t *testing.T) {
 	}
 }
 
+// A member that stays has skipped the change's records, and of the members that it knows, all but a liar are leaving.
+func TestLeaversWaitForAMemberThatMissedTheSwitch(t *testing.T) {
+	if _, err := Run(73409, nil); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestASeedReplaysExactly(t *testing.T) {
 	first, err := Run(4, nil)
 	if again, _ := Run(4, nil); err != nil || again != first {
