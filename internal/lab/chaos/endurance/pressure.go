@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -51,7 +52,11 @@ func (t *trial) paceBeside(ctx context.Context, mode string) (p pace, err error)
 	if err != nil {
 		return p, err
 	}
-	defer c.Close()
+	defer func() {
+		if c.Close(); err == nil { // each leaves a gigabyte, and a whole run has about a hundred
+			err = os.RemoveAll(c.Dir())
+		}
+	}()
 	correct := harness.First(faulty)
 	if mode != "" {
 		c.UseBinary(faulty, cmp.Or(t.FaultyBinary, t.Binary))
