@@ -38,6 +38,9 @@ func (b *Instance) CameWhole(m *wire.Message) bool {
 	return c != nil && c.cameWhole
 }
 
+// DeliveredWhole reports whether the delivered value came from its proposer in one piece.
+func (b *Instance) DeliveredWhole() bool { return b.delivered != nil && b.delivered.cameWhole }
+
 // Starved reports whether a root has the witnesses to be rebuilt, but not the shards.
 func (b *Instance) Starved() bool {
 	if b.delivered != nil || b.whole == wholeEncoding {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mibft/mib/protocol"
+	"github.com/mibft/mib/rbc"
 	"github.com/mibft/mib/wire"
 )
 
@@ -66,8 +67,13 @@ func (c *Core) grantUndelivered(e *epoch, shardBytes int) {
 	}
 }
 
-// grantShards allows for the shards of a delivered value.
-func (c *Core) grantShards(valueBytes int) { c.granted += int64(2 * valueBytes / c.q.Decode()) }
+// grantShards allows for a peer's shard of a delivered value, and for an INIT unless the value came whole.
+func (c *Core) grantShards(b *rbc.Instance) {
+	shard := int64(len(b.Value()) / c.q.Decode())
+	if c.granted += shard; !b.DeliveredWhole() {
+		c.granted += shard
+	}
+}
 
 // spendOn charges a peer for a message. The answer to a request of this replica's
 // is charged for its bytes only if it turns out to be none, and so is a whole proposal.

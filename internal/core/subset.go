@@ -20,7 +20,7 @@ func (c *Core) afterBroadcast(e *epoch, proposer int) {
 	if !step.Delivered {
 		return
 	}
-	c.grantShards(len(e.slots[proposer].broadcast.Value()))
+	c.grantShards(&e.slots[proposer].broadcast)
 	if e.delivered++; e.delivered == c.q.Live() {
 		c.endStage(e, StageDisperse)
 	}

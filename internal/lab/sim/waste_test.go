@@ -26,6 +26,30 @@ func TestJunkForClosedEpochsIsPaused(t *testing.T) {
 	}
 }
 
+// Values that come whole need no INIT, so they must not pay for a second shard of junk.
+func TestJunkUnderAFullLoadIsPaused(t *testing.T) {
+	const batchBytes, rounds, period = 256 << 10, 60, 40 * time.Millisecond
+	s := quiet(t, "mib5", 6)
+	s.Profile, s.Overlap, s.MaxBatch.Bytes = LAN(), 4, batchBytes
+	s.corrupt("stall-blocks")
+	r := &trial{world: build(t, s), t: t, gap: rounds * period / trialRequests}
+	r.sloth = 1
+	junk := wire.Message{Kind: wire.KindWitness, Epoch: 1, Proof: make([]byte, wire.RootSize), Body: make([]byte, batchBytes/4)}
+	r.every(period, func() {
+		for to := range 5 {
+			r.clients.start(Request{To: protocol.Only(to), Txs: 1, TxBytes: batchBytes - 1<<10}, nil)
+		}
+	})
+	r.every(period/16, func() {
+		if r.log.height() > 1 {
+			r.replicas[5].Send(0, wire.LaneShards, junk.AppendHead(nil), junk.Body)
+		}
+	})
+	if r.median(); r.report.Pauses == 0 {
+		broken(t, "allowance", "junk of three times the shards of %d blocks is read without a pause", r.report.Blocks)
+	}
+}
+
 func TestAPeerThatIsLateInTurnsIsRarelyWaitedFor(t *testing.T) {
 	usual := newTrial(t, LAN()).slowest()
 	r := newTrial(t, LAN(), "stall-blocks")
