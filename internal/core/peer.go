@@ -121,7 +121,7 @@ func (c *Core) rankPeers() {
 	}
 	for i := range c.voters() {
 		r.sorted = append(r.sorted, c.peers[i].status.Height)
-		if !c.expected(i, c.tip.Height+1) {
+		if next := c.tip.Height + 1; !c.expected(i, next) || !c.peers[i].straggling.mayWaitLong(next) {
 			r.unexpected++
 		}
 	}

@@ -12,8 +12,8 @@ const (
 	usualStragglerWait = 250 * time.Millisecond
 	maxStragglerSkip   = 256 // epochs
 
-	// Half the wait is free. The rest a peer may use for a small proposal in one
-	// epoch of so many, and a few times in a row.
+	// Half the wait is free, or an eighth where links are short. The rest a peer may
+	// use for a small proposal in one epoch of so many, and a few times in a row.
 	longWaitEpochs = 6
 	longWaitBurst  = 4
 	smallProposal  = 32 << 10
@@ -71,10 +71,13 @@ type closing struct {
 // onTime records a proposal that was delivered before it was voted out.
 func (c *Core) onTime(e *epoch, proposer int) {
 	s := &c.peers[proposer].straggling
-	if e.closing.short != 0 && c.now > e.closing.short && len(e.slots[proposer].broadcast.Value()) < smallProposal {
-		s.usedLongWait(e.number)
-	} else {
+	// Where links are short, one that comes after the votes has had two syncs held for it already.
+	late := e.closing.short != 0 && (c.now > e.closing.short || c.pace.linksAreShort())
+	switch {
+	case !late || len(e.slots[proposer].broadcast.Value()) >= smallProposal:
 		s.arrived()
+	case s.mayWaitLong(e.number):
+		s.usedLongWait(e.number)
 	}
 }
 
@@ -90,7 +93,11 @@ func (c *Core) closeSubset(e *epoch) {
 	}
 	if e.closing.long == 0 {
 		wait := min(c.timeSoFar(e), max(c.pace.latency, maxStragglerWait))
-		e.closing.short, e.closing.long = c.now+max(wait/2, minStragglerWait), c.now+max(wait, minStragglerWait)
+		free := max(wait/2, minStragglerWait)
+		if c.pace.linksAreShort() {
+			free /= 4
+		}
+		e.closing.short, e.closing.long = c.now+free, c.now+max(wait, minStragglerWait)
 	}
 	e.closing.done = true
 	for proposer := range e.slots {

@@ -112,3 +112,22 @@ func TestAStrayWholeDoesNotEarnBackTheWait(t *testing.T) {
 	// The larger is as large as a proposal that clears its proposer's record.
 	expectWithin(t, "with large strays", timeToAsk(32<<10), timeToAsk(32<<10-4), 1.1)
 }
+
+// Replica 5 is a little later than two held syncs, which is within the free part of the wait.
+func TestSyncsAreNotHeldForAPeerThatIsAlwaysLate(t *testing.T) {
+	median := func(delay time.Duration) time.Duration {
+		s := quiet(t, "mib5", 6)
+		s.Profile, s.ShortLinks = LAN(), true
+		s.corrupt("stall-blocks")
+		r := &trial{world: build(t, s), t: t, gap: 50 * time.Millisecond}
+		r.sloth = 1
+		r.scheduler = script{hold: func(from, _ int, m *wire.Message) time.Duration {
+			if from == 5 && m.Kind == wire.KindWhole {
+				return delay
+			}
+			return 0
+		}}
+		return r.median()
+	}
+	expectWithin(t, "always late", median(7*time.Millisecond), median(0), 1.35)
+}
