@@ -56,7 +56,7 @@ func newLedger(dir string, o Options) (*Ledger, error) {
 	}
 	o.MemoryBytes = max(o.MemoryBytes, minMemory)
 	l := &Ledger{dir: dir, options: o, damage: damageLog{blocks: map[uint64]note{}}, salvager: salvager{tables: map[string][]byte{}}}
-	l.guard = failstop.Wrap(o.FS, l.describeFailure)
+	l.guard = failstop.Wrap(segment.LogFS{FS: o.FS}, l.describeFailure)
 	return l, nil
 }
 

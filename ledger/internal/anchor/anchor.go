@@ -129,6 +129,12 @@ func (f *file) Sync() error { return f.synced(f.File.Sync()) }
 
 func (f *file) SyncData() error { return f.synced(f.File.SyncData()) }
 
+// WriteDurably is WriteAt and a sync of those bytes alone, in one call to the system.
+// It returns errors.ErrUnsupported if the system has no such call.
+func (f *file) WriteDurably(data []byte, offset int64) error {
+	return f.synced(writeDurably(f.Fd(), f.path, data, offset))
+}
+
 func (f *file) SyncTo(length int64) (fullSync bool, err error) {
 	fullSync, err = f.File.SyncTo(length)
 	return fullSync, f.synced(err)

@@ -1,10 +1,6 @@
 package segment
 
 import (
-	"errors"
-	"syscall"
-	"unsafe"
-
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -12,17 +8,11 @@ const stageSize = 1 << 20
 
 // Writer appends to one segment at a time, for one goroutine at a time. Its
 // first error is final, and Sync reports it.
-//
-// Where the file system allows, it bypasses the page cache, which costs several
-// times the CPU of the write itself for data that is seldom read back. That
-// needs aligned memory, hence the copy into a stage.
 type Writer struct {
 	folder  Folder
 	flushed Position // where the stage begins; on a page boundary
 	stage   []byte
-	file    vfs.File // nil until the segment is first written to
-	direct  bool
-	dirty   bool // written to since the last sync
+	file    *pageFile // nil until the segment is first written to
 	err     error
 }
 
@@ -54,7 +44,7 @@ func (w *Writer) Append(data []byte) {
 		n := min(len(data), stageSize-len(w.stage))
 		w.stage, data = append(w.stage, data[:n]...), data[n:]
 		if len(w.stage) == stageSize {
-			w.flush()
+			w.flush((*pageFile).write)
 		}
 	}
 }
@@ -67,18 +57,14 @@ func (w *Writer) Pad() {
 }
 
 // Pending reports whether Sync has anything to do.
-func (w *Writer) Pending() bool { return w.dirty || len(w.stage) > 0 }
+func (w *Writer) Pending() bool { return len(w.stage) > 0 || w.file != nil && w.file.dirty }
 
 // Sync pads, and makes all that was appended durable.
 func (w *Writer) Sync() error {
-	if len(w.stage) > 0 {
+	if w.Pending() {
 		w.Pad()
-		w.flush()
+		w.flush((*pageFile).writeAndSync)
 	}
-	if w.dirty && w.err == nil {
-		w.err = w.file.SyncData()
-	}
-	w.dirty = false
 	return w.err
 }
 
@@ -91,14 +77,14 @@ func (w *Writer) Close() error {
 	return file.Close()
 }
 
-func (w *Writer) flush() {
+func (w *Writer) flush(write func(f *pageFile, pages []byte, offset int64) error) {
 	if w.err == nil && w.file == nil {
 		w.err = w.open()
 	}
 	if w.err == nil {
-		w.err = w.writeStage()
+		w.err = write(w.file, w.stage, w.flushed.Offset)
 	}
-	w.flushed, w.stage, w.dirty = w.Position(), w.stage[:0], true
+	w.flushed, w.stage = w.Position(), w.stage[:0]
 }
 
 func (w *Writer) open() error {
@@ -106,23 +92,6 @@ func (w *Writer) open() error {
 	if err != nil {
 		return err
 	}
-	w.file, w.direct = file, setDirect(file, true)
+	w.file = newPageFile(file)
 	return SyncDir(w.folder.FS, w.folder.Dir)
-}
-
-func (w *Writer) writeStage() error {
-	_, err := w.file.WriteAt(w.stage, w.flushed.Offset)
-	// Some file systems take the flag and then refuse the write or its alignment.
-	if w.direct && errors.Is(err, syscall.EINVAL) && setDirect(w.file, false) {
-		w.direct = false
-		_, err = w.file.WriteAt(w.stage, w.flushed.Offset)
-	}
-	return err
-}
-
-// alignedBuffer returns an empty slice of the given capacity that starts on a page.
-func alignedBuffer(capacity int) []byte {
-	raw := make([]byte, capacity+pageSize)
-	skip := int(-uintptr(unsafe.Pointer(&raw[0])) & (pageSize - 1))
-	return raw[skip : skip : skip+capacity]
 }
