@@ -219,13 +219,14 @@ func (c *Core) Retired() bool {
 		return false
 	}
 	last, _ := c.cfg.Seat.lastSeat()
-	return last.Number+1 < c.cfg.Seat.Chain.Latest().Number || len(c.unconfirmed()) <= c.cfg.F && !c.awaitsLatecomer()
+	unconfirmed := c.unconfirmed()
+	return last.Number+1 < c.cfg.Seat.Chain.Latest().Number || len(unconfirmed) <= c.cfg.F && !c.awaitsLatecomer(unconfirmed)
 }
 
 // awaitsLatecomer needs no timer, since the inquiries go on and give the core its turns.
-func (c *Core) awaitsLatecomer() bool {
+func (c *Core) awaitsLatecomer(unconfirmed []string) bool {
 	q, g := &c.members.inquiries, c.cfg.Seat.Chain.Latest()
-	return c.now < q.leftAt+leaverGrace && slices.ContainsFunc(c.unconfirmed(), func(address string) bool {
+	return c.now < q.leftAt+leaverGrace && slices.ContainsFunc(unconfirmed, func(address string) bool {
 		a := q.of(address)
 		return !a.silent && a.news.Generation < g.Number
 	})

@@ -9,13 +9,19 @@ import (
 	"github.com/mibft/mib/wire"
 )
 
+// scriptedTrial counts replica 5 as faulty, so that a test can act in its name.
+func scriptedTrial(t *testing.T, gap time.Duration, change func(*Scenario)) *trial {
+	s := quiet(t, "mib5", 6)
+	change(&s)
+	s.corrupt("stall-blocks")
+	return &trial{world: build(t, s), t: t, gap: gap}
+}
+
 // Junk that has queued up arrives after its epoch has closed, when no root shows it to be junk.
 func TestJunkForClosedEpochsIsPaused(t *testing.T) {
-	s := quiet(t, "mib5", 6)
-	s.Overlap, s.MaxBatch.Bytes = 4, 2<<20
-	s.corrupt("stall-blocks")
-	r := &trial{world: build(t, s), t: t, gap: 30 * step}
-	junk := wire.Message{Kind: wire.KindWitness, Epoch: 1, Proof: make([]byte, wire.RootSize), Body: make([]byte, s.MaxBatch.Bytes/4)}
+	const batchBytes = 2 << 20
+	r := scriptedTrial(t, 30*step, func(s *Scenario) { s.Overlap, s.MaxBatch.Bytes = 4, batchBytes })
+	junk := wire.Message{Kind: wire.KindWitness, Epoch: 1, Proof: make([]byte, wire.RootSize), Body: make([]byte, batchBytes/4)}
 	r.every(r.gap/4, func() {
 		if r.log.height() > 1 {
 			r.replicas[5].Send(0, wire.LaneShards, junk.AppendHead(nil), junk.Body)
@@ -29,10 +35,7 @@ func TestJunkForClosedEpochsIsPaused(t *testing.T) {
 // Values that come whole need no INIT, so they must not pay for a second shard of junk.
 func TestJunkUnderAFullLoadIsPaused(t *testing.T) {
 	const batchBytes, rounds, period = 256 << 10, 60, 40 * time.Millisecond
-	s := quiet(t, "mib5", 6)
-	s.Profile, s.Overlap, s.MaxBatch.Bytes = LAN(), 4, batchBytes
-	s.corrupt("stall-blocks")
-	r := &trial{world: build(t, s), t: t, gap: rounds * period / trialRequests}
+	r := scriptedTrial(t, rounds*period/trialRequests, func(s *Scenario) { s.Profile, s.Overlap, s.MaxBatch.Bytes = LAN(), 4, batchBytes })
 	r.sloth = 1
 	junk := wire.Message{Kind: wire.KindWitness, Epoch: 1, Proof: make([]byte, wire.RootSize), Body: make([]byte, batchBytes/4)}
 	r.every(period, func() {
@@ -116,10 +119,7 @@ func TestAStrayWholeDoesNotEarnBackTheWait(t *testing.T) {
 // Replica 5 is a little later than two held syncs, which is within the free part of the wait.
 func TestSyncsAreNotHeldForAPeerThatIsAlwaysLate(t *testing.T) {
 	median := func(delay time.Duration) time.Duration {
-		s := quiet(t, "mib5", 6)
-		s.Profile, s.ShortLinks = LAN(), true
-		s.corrupt("stall-blocks")
-		r := &trial{world: build(t, s), t: t, gap: 50 * time.Millisecond}
+		r := scriptedTrial(t, 50*time.Millisecond, func(s *Scenario) { s.Profile, s.ShortLinks = LAN(), true })
 		r.sloth = 1
 		r.scheduler = script{hold: func(from, _ int, m *wire.Message) time.Duration {
 			if from == 5 && m.Kind == wire.KindWhole {

@@ -107,10 +107,9 @@ func (t *trial) measureTolls(ctx context.Context, modes []string, tolls map[stri
 }
 
 // middle returns the median of some ratios, and prints it with their range.
-func middle(ratios []float64) (median float64, text string) {
-	sorted, n := slices.Sorted(slices.Values(ratios)), len(ratios)
-	median = (sorted[(n-1)/2] + sorted[n/2]) / 2
-	return median, fmt.Sprintf("%.2f (%.2f to %.2f)", median, sorted[0], sorted[n-1])
+func middle(ratios []float64) (float64, string) {
+	m := median(ratios)
+	return m, fmt.Sprintf("%.2f (%.2f to %.2f)", m, slices.Min(ratios), slices.Max(ratios))
 }
 
 func (t *trial) misbehave(ctx context.Context) (string, error) {

@@ -77,4 +77,7 @@ func (s starts) String() string {
 	return fmt.Sprintf("%.2fs (%.2fs of CPU) with %d transactions", median(s.wall), median(s.cpu), s.committed)
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func median(values []float64) float64 {
+	sorted, n := slices.Sorted(slices.Values(values)), len(values)
+	return (sorted[(n-1)/2] + sorted[n/2]) / 2
+}
