@@ -25,6 +25,7 @@ const (
 // reached at once; the garbage collector holds their sum to the heap's.
 type budget struct {
 	heap        int64
+	garbage     int64 // between two collections of a large heap
 	ledger      int64
 	mempool     int64
 	fetch       int
@@ -53,6 +54,8 @@ func newBudget(r *config.Replica) (budget, error) {
 		batch:       mempool.Limit{Txs: c.MaxBatchTxs, Bytes: min(c.MaxBatchBytes, working/3/(c.Overlap*c.N*proposalCopies))},
 		epochsAhead: c.Overlap,
 	}
+	// An epoch's garbage grows with n, and collecting it too often costs latency.
+	b.garbage = int64(c.N) * max(4*megabyte, b.heap/64)
 	if r.BatchTxs > 0 {
 		// The operator has chosen the batch, and answers for its memory.
 		b.batch = mempool.Limit{Txs: min(r.BatchTxs, c.MaxBatchTxs), Bytes: c.MaxBatchBytes}
@@ -66,13 +69,16 @@ func newBudget(r *config.Replica) (budget, error) {
 func clamp(value, least, most int) int { return min(max(value, least), most) }
 
 // TuneRuntime fits the Go heap to a process that runs this one replica and
-// nothing else. GOMEMLIMIT in the environment prevails.
+// nothing else. GOGC and GOMEMLIMIT in the environment prevail.
 func TuneRuntime(r *config.Replica) {
 	b, err := newBudget(r)
 	if err != nil {
 		return // Start reports it
 	}
 	hugepages.Advise(int(min(b.heap/2, 256*megabyte)))
+	if os.Getenv("GOGC") == "" {
+		paceCollector(b.garbage)
+	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(b.heap + int64(window.HeapBytes(r.Cluster.DuplicateWindow)))
 	}
