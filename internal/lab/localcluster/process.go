@@ -58,7 +58,7 @@ func (c *Cluster) timerSlack() time.Duration {
 	if c.Config.N <= runtime.NumCPU() || ablation.Off(ablation.TimerSlack) {
 		return 0
 	}
-	return 1500 * time.Microsecond
+	return min(time.Duration(c.Config.N)*time.Millisecond/time.Duration(runtime.NumCPU()), 8*time.Millisecond)
 }
 
 // UseBinary gives replica i another mib executable from its next start on.
