@@ -69,7 +69,7 @@ var scenarios = slices.Concat([]scenario{
 	mibScenario("mib", mibRun{}),
 	mibScenario("mib-crash", mibRun{crashed: 1}),
 	mibScenario("mib-split-votes", mibRun{byzantine: 1}),
-	mibScenario("mib-short-queue", mibRun{inFlight: 2500}),
+	mibScenario("mib-short-queue", mibRun{inFlight: 3500, requestTxs: 3500}),
 	mibScenario("mib-one-entry", mibRun{entries: 1}),
 	mibScenario("mib-2000", mibRun{rate: latencyRate}),
 	mibScenario("mib-40000", mibRun{rate: busyRate}),
@@ -137,6 +137,7 @@ func measureFloor(_ context.Context, _ settings, dir string) (sample, error) {
 // mibRun is how a measurement of MiB differs from a plain mib bench.
 type mibRun struct {
 	n, inFlight, entries int
+	requestTxs           int
 	rate                 float64
 	crashed, byzantine   int
 	fault                wan.Fault // empty on plain loopback
@@ -147,6 +148,9 @@ func mibScenario(name string, run mibRun) scenario {
 	c := scenario{name, &mibSystem, describe(run.n, run.rate, run.fault), run.measure}
 	if run.inFlight > 0 {
 		c.about += fmt.Sprintf(", %d in flight at each replica", run.inFlight)
+	}
+	if run.requestTxs > 0 {
+		c.about += fmt.Sprintf(", %d a request", run.requestTxs)
 	}
 	if run.entries > 0 {
 		c.about += fmt.Sprintf(", all clients on %d", run.entries)
@@ -165,7 +169,7 @@ func (m mibRun) measure(ctx context.Context, s settings, dir string) (sample, er
 	o.Protocol, o.N, o.TxSize, o.Batch = "mib5", m.n, txSize, s.batch
 	o.Binary, o.Dir, o.Warmup, o.Duration = s.mib, dir, s.warmup, s.duration
 	o.Rate, o.InFlight, o.Crash, o.Byzantine = m.rate, m.inFlight, m.crashed, m.byzantine
-	o.Entries = m.entries
+	o.Entries, o.RequestTxs = m.entries, m.requestTxs
 	t := newTrial(m.fault, s.warmup, s.duration)
 	if t != nil {
 		o.Prepare, o.Targets = t.network.Reroute, t.begin
