@@ -31,11 +31,6 @@ func newClusterUnder(t *testing.T, command string) *cluster {
 	}))
 }
 
-func (c *cluster) awaitLog(i int, words string) {
-	c.t.Helper()
-	await(c.t, fmt.Sprintf("replica %d logs %q", i, words), func() bool { return strings.Contains(c.Log(i), words) })
-}
-
 func TestADeletedDataFolderAcknowledgesNothingMore(t *testing.T) {
 	c, all := newCluster(t, setup.Options{Protocol: "beat", N: 4}), first(4)
 	c.start(all)

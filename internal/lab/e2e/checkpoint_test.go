@@ -40,7 +40,7 @@ func TestBelowTheRetainedRangeAReplicaComesBackByItself(t *testing.T) {
 	c.commitUntilPruned(all[:5], window/2)
 	c.start([]int{5})
 	c.awaitCheckpoint(5)
-	expectWords(t, c.Log(5), "starting from a checkpoint", "skipped blocks")
+	c.awaitLog(5, "starting from a checkpoint", "skipped blocks")
 
 	c.Kill(5)
 	check(t, os.RemoveAll(c.dataDir(5)))

@@ -231,6 +231,14 @@ func expectWords(t *testing.T, text string, words ...string) {
 	}
 }
 
+// awaitLog waits, since a running replica's lines pass through a queue.
+func (c *cluster) awaitLog(i int, words ...string) {
+	c.t.Helper()
+	for _, word := range words {
+		await(c.t, fmt.Sprintf("replica %d logs %q", i, word), func() bool { return strings.Contains(c.Log(i), word) })
+	}
+}
+
 // audit is what mib verify reports.
 type audit struct {
 	Height    uint64     `json:"height"`

@@ -69,7 +69,7 @@ func TestEveryProtocolCommitsFailureFreeWithFStoppedAndWithFMisbehaving(t *testi
 // that can be proved, has been named.
 func (c *cluster) commitDespite(correct, faulty []int, culprit int, mode string) {
 	c.t.Helper()
-	expectWords(c.t, c.Log(culprit), "BYZANTINE", mode)
+	c.awaitLog(culprit, "BYZANTINE", mode)
 	await(c.t, "the culprit is connected", func() bool { return c.status(culprit).PeersConnected >= len(correct) })
 	c.commitFresh(correct, 2)
 	await(c.t, mode+" has shown", func() bool {
@@ -81,7 +81,7 @@ func (c *cluster) commitDespite(correct, faulty []int, culprit int, mode string)
 		return c.expectAccused(correct, faulty...)[culprit]
 	})
 	logged := func(i int) bool { return strings.Contains(c.Log(i), fmt.Sprintf("peer=%d fault=", culprit)) }
-	if !slices.Contains(unprovable, mode) && !slices.ContainsFunc(correct, logged) {
-		c.t.Errorf("no log names replica %d", culprit)
+	if !slices.Contains(unprovable, mode) {
+		await(c.t, fmt.Sprintf("a log names replica %d", culprit), func() bool { return slices.ContainsFunc(correct, logged) })
 	}
 }

@@ -19,7 +19,7 @@ var switchMutants = []mutant{
 	},
 	{
 		name:  "switch: a member retires early",
-		edits: []edit{{"internal/core/inquiry.go", "len(c.unconfirmed()) <= c.cfg.F", "len(c.unconfirmed()) < c.cfg.N"}},
+		edits: []edit{{"internal/core/inquiry.go", "len(unconfirmed) <= c.cfg.F", "len(unconfirmed) < c.cfg.N"}},
 		tests: []test{randomChanges},
 	},
 	{
