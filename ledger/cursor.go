@@ -23,6 +23,8 @@ type cursor struct {
 	height uint64
 	blob   *blob
 
+	uncached bool // segments are read from the disk itself
+
 	pieces []piece // not yet read or skipped
 	offset int64   // of pieces[0] in the blob
 	file   vfs.File
@@ -95,13 +97,21 @@ func (c *cursor) fetch(dst []byte) error {
 		})
 	}
 	if c.file == nil {
-		file, err := c.stream.folder.Open(c.blob.at.Segment)
+		file, err := c.stream.open(c.blob, c.uncached)
 		if err != nil {
 			return err
 		}
 		c.file = file
 	}
 	return readFull(c.file, dst, c.blob.at.Offset+c.offset)
+}
+
+// open opens the segment of a blob, for reading that blob.
+func (s *stream) open(b *blob, uncached bool) (vfs.File, error) {
+	if uncached {
+		return s.folder.OpenUncached(b.at.Segment, b.at.Offset+b.size())
+	}
+	return s.folder.Open(b.at.Segment)
 }
 
 func (c *cursor) close() {

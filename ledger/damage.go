@@ -129,7 +129,11 @@ func (l *Ledger) mendLocally() {
 
 // recheck reads a block, and reports whether nothing is left to repair.
 func (l *Ledger) recheck(height uint64) bool {
-	_, err := l.check(height, true)
+	// The disk and the page cache can each have the only bad copy.
+	_, err := l.check(height, onDisk)
+	if err == nil {
+		_, err = l.check(height, asServed)
+	}
 	pruned := errors.Is(err, ErrPruned) || errors.Is(err, ErrNotFound)
 	if n, _ := l.damage.get(height); err != nil && (!pruned || n.end > 0 && height >= l.view.Load().firstHeader) {
 		return false

@@ -143,9 +143,11 @@ func (s *stream) locate(after segment.Position, pieces []piece) blob {
 	return blob{inline: true, at: after, pieces: pieces}
 }
 
-// holds reports whether a blob in a segment is intact.
-func (s *stream) holds(b *blob) bool {
-	file, err := s.folder.Open(b.at.Segment)
+// holds reports whether a blob in a segment is intact, on the disk and in the page cache.
+func (s *stream) holds(b *blob) bool { return s.readsIntact(b, true) && s.readsIntact(b, false) }
+
+func (s *stream) readsIntact(b *blob, uncached bool) bool {
+	file, err := s.open(b, uncached)
 	if err != nil {
 		return false
 	}

@@ -75,7 +75,7 @@ func (l *Ledger) salvage() {
 		l.options.Logger.Warn("rewrote a damaged table of the store; check the disk", "file", path)
 		first, end := l.heightsOf(loss)
 		for height := first; height < end; height++ {
-			if _, err := l.check(height, false); errors.Is(err, ErrClosed) {
+			if _, err := l.check(height, inPebble); errors.Is(err, ErrClosed) {
 				return
 			}
 		}

@@ -27,7 +27,7 @@ func (l *Ledger) Scrub(ctx context.Context, bytesPerSecond int64) error {
 		if height < l.view.Load().firstHeader {
 			continue
 		}
-		size, err := l.check(height, true)
+		size, err := l.check(height, onDisk)
 		if errors.Is(err, ErrClosed) || l.Err() != nil {
 			return errors.Join(err, l.Err())
 		}
@@ -55,9 +55,18 @@ func (d *damageLog) count(change func(*DamageStats)) {
 	change(&d.stats)
 }
 
-// check reads what is retained of a block, or only the parts in Pebble, and
-// returns how much that was. Like any read, it notes the damage that it meets.
-func (l *Ledger) check(height uint64, segments bool) (size int64, err error) {
+// checkDepth says how a check treats a block's parts in segments.
+type checkDepth int
+
+const (
+	inPebble checkDepth = iota // it leaves them out
+	asServed                   // it reads them as a client would
+	onDisk                     // it reads past the page cache, which could hide damage
+)
+
+// check reads what is retained of a block, and returns how much that was.
+// Like any read, it notes the damage that it meets.
+func (l *Ledger) check(height uint64, depth checkDepth) (size int64, err error) {
 	if height == l.view.Load().firstHeader {
 		_, _ = l.entryFrom(0) // see below: no block before this one leads to it
 	}
@@ -72,14 +81,14 @@ func (l *Ledger) check(height uint64, segments bool) (size int64, err error) {
 	if err := l.checkIndex(&e); err != nil {
 		return 0, err
 	}
-	if segments || e.ids.inline {
-		size, err = e.ids.size(), l.checkBlob(&l.ids, height, &e.ids)
+	if depth != inPebble || e.ids.inline {
+		size, err = e.ids.size(), l.checkBlob(&l.ids, height, &e.ids, depth)
 	}
 	if height < l.view.Load().FirstHeight {
 		// Down here a lost entry looks like a pruned empty block, except to the index.
 		_, _ = l.entryOf(e.header.End())
-	} else if err == nil && (segments || e.body.inline) {
-		size, err = size+e.body.size(), l.checkBlob(&l.bodies, height, &e.body)
+	} else if err == nil && (depth != inPebble || e.body.inline) {
+		size, err = size+e.body.size(), l.checkBlob(&l.bodies, height, &e.body, depth)
 	}
 	return size, err
 }
@@ -105,8 +114,9 @@ func (l *Ledger) checkIndex(e *entry) error {
 	return nil
 }
 
-func (l *Ledger) checkBlob(s *stream, height uint64, b *blob) error {
+func (l *Ledger) checkBlob(s *stream, height uint64, b *blob, depth checkDepth) error {
 	c := l.newCursor(s, height, b)
+	c.uncached = depth == onDisk
 	defer c.close()
 	for len(c.pieces) > 0 {
 		if _, err := c.next(); err != nil {
